@@ -1,0 +1,39 @@
+"""Stream ADS1299 EEG boards to Lab Streaming Layer, with true timestamps and honest gaps."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lsl_bridge.bridge import Bridge
+    from lsl_bridge.errors import BridgeError, LinkError, ProfileError, UsageError
+    from lsl_bridge.profile import Profile, load_profile
+    from lsl_bridge.status import Status
+    from lsl_bridge.stream import Block, Marker, StreamDescription
+
+__all__ = [
+    "Block",
+    "Bridge",
+    "BridgeError",
+    "LinkError",
+    "Marker",
+    "Profile",
+    "ProfileError",
+    "Status",
+    "StreamDescription",
+    "UsageError",
+    "load_profile",
+]
+
+_MODULES = ("errors", "stream", "status", "profile", "bridge")  # lightest first
+
+
+def __getattr__(name: str) -> Any:
+    """Import public names on first use, so that `--help` does not wait for numpy."""
+    if name in __all__:
+        for module_name in _MODULES:
+            module = import_module(f"{__name__}.{module_name}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

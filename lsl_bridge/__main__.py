@@ -1,0 +1,3 @@
+from lsl_bridge.cli import main
+
+main(prog_name="lsl-bridge")

@@ -1,0 +1,43 @@
+"""Loads pylsl. Every other module gets it from here, so a missing liblsl has one clear message."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from lsl_bridge.errors import BridgeError
+
+
+def config_file() -> Path | None:
+    """The configuration file that liblsl will read, if there is one."""
+    candidates = (
+        os.environ.get("LSLAPICFG"),
+        "lsl_api.cfg",
+        os.path.expanduser("~/lsl_api/lsl_api.cfg"),
+        "/etc/lsl_api/lsl_api.cfg",
+    )
+    return next((Path(path) for path in candidates if path and os.path.isfile(path)), None)
+
+
+@cache
+def load_pylsl() -> Any:
+    try:
+        import pylsl
+    except (ImportError, OSError, RuntimeError) as error:
+        reason = str(error).strip().partition("\n")[0]
+        raise BridgeError(
+            f"The Lab Streaming Layer library (liblsl) cannot be loaded: {reason}",
+            "Install liblsl 1.16 or later (`conda install -c conda-forge liblsl`, or build sccn/liblsl), "
+            "and set PYLSL_LIB to the library file if it is still not found.",
+        ) from None
+    # Setting content replaces the user's whole file, so the log is quieted only when there is none.
+    if config_file() is None and pylsl.library_version() >= 118:
+        pylsl.set_config_content("[log]\nlevel = -3\n")
+    return pylsl
+
+
+def lsl_clock() -> Callable[[], float]:
+    """The clock that every timestamp comes from. It reads seconds and ignores the wall clock."""
+    clock: Callable[[], float] = load_pylsl().local_clock
+    return clock

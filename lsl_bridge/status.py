@@ -1,0 +1,50 @@
+"""A snapshot of a run, for the terminal panel, the summary file and the Python API."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+LossDetection = Literal["counter", "device time", "none"]
+Contact = Literal["ok", "lead-off", "railed", "flat"]
+
+
+@dataclass(frozen=True, slots=True)
+class ChannelStatus:
+    label: str
+    rms_microvolts: float
+    """About the mean, over roughly the last second."""
+    contact: Contact
+
+
+@dataclass(slots=True)
+class Status:
+    link: str = "connecting"
+    """`connecting`, `streaming`, `reconnecting` or `stopped`."""
+    loss_detection: LossDetection = "none"
+    samples_received: int = 0
+    samples_lost: int | None = None
+    """None where the board cannot reveal loss."""
+    samples_lost_estimated: int = 0
+    """Lost samples that were counted by the clock alone, as across a reboot."""
+    loss_is_estimate: bool = False
+    samples_recovered: int = 0
+    """Missed at first, then resent by the board or delivered out of order."""
+    samples_discarded: int = 0
+    """Repeats, samples that came too late, and the invalid ones that follow a start."""
+    gaps: int = 0
+    bad_frames: int = 0
+    reconnects: int = 0
+    counter_restarts: int = 0
+    nominal_rate_hz: int = 0
+    measured_rate_hz: float | None = None
+    delivery_delay_ms: float | None = None
+    """Mean age of a sample on arrival, beyond the link's fixed delay."""
+    link_delay_ms: float | None = None
+    """The fixed delay that pings measured and that the timestamps leave out."""
+    battery_volts: float | None = None
+    has_consumers: bool = False
+    output_errors: list[str] = field(default_factory=list)
+    marker_codes: dict[str, int] = field(default_factory=dict)
+    channels: list[ChannelStatus] = field(default_factory=list)
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)

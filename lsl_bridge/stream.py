@@ -1,0 +1,107 @@
+"""What flows from a source to the outputs: one description, then blocks and markers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Fill = Literal["linear", "hold", "nan", "none"]
+MAX_USER_CODE = 32000
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    label: str
+    type: str = "EEG"
+    unit: str = "microvolts"
+    gain: float | None = None
+    microvolts_per_count: float | None = None
+    """Set when every received value is a whole multiple of it, at most 24 bits wide."""
+
+
+@dataclass(frozen=True, slots=True)
+class StreamDescription:
+    name: str
+    source_id: str
+    rate: int
+    """Nominal rate in Hz. The timestamps follow the true one."""
+    channels: tuple[Channel, ...]
+    aux_channels: tuple[Channel, ...] = ()
+    manufacturer: str = ""
+    model: str = ""
+    precision: int | None = None
+    """Bits per value."""
+    reference: str = ""
+    compensated_lag: float = 0.0
+    """Seconds already taken off the timestamps."""
+    fill: Fill = "linear"
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """Published under `amplifier/settings`; the keys are valid XML names."""
+    codes: Mapping[str, int] = field(default_factory=dict)
+    """The user's table of marker labels and their codes."""
+
+
+@dataclass(slots=True)
+class Block:
+    """Consecutive samples. Blocks are shared between outputs: copy an array before changing it."""
+
+    first_row: int
+    """Conversions since the stream began, lost ones included."""
+    microvolts: NDArray[np.float32]
+    """Shape (samples, channels)."""
+    timestamps: NDArray[np.float64]
+    """Seconds on the LSL clock, strictly rising."""
+    filled: bool = False
+    """True when the whole block stands in for lost samples."""
+    aux: NDArray[np.float32] | None = None
+    """Shape (samples, aux channels), when they were asked for."""
+
+
+class EventCode(IntEnum):
+    """Codes of the bridge's own markers."""
+
+    GAP = 32001
+    LINK_LOST = 32002
+    LINK_RESTORED = 32003
+    LEAD_OFF = 32004
+    RAILED = 32005
+    CONTACT_RESTORED = 32006
+    UNDO = 32007
+    CODE_ASSIGNED = 32008
+
+
+@dataclass(frozen=True, slots=True)
+class Marker:
+    label: str
+    code: int
+    time: float
+    """Seconds on the LSL clock. For a gap, the stamp of its first missing sample."""
+    duration: float = 0.0
+    """Seconds; only gaps have one."""
+    retracts: "Marker | None" = None
+    """The earlier marker that this one undoes."""
+
+
+def gap_marker(time: float, duration: float, *, row: int, samples: int, notes: tuple[str, ...] = ()) -> Marker:
+    """Announce lost samples. `notes` may hold `estimated` and `unfilled`."""
+    label = " ".join((f"BAD_gap samples={samples} seconds={duration:.6f} row={row}", *notes))
+    return Marker(label, EventCode.GAP, time, duration)
+
+
+class Sink(Protocol):
+    """An output. Calls come one at a time: `open`, any number of `write` and `mark`, then `close`.
+
+    Gap and trigger markers come before the block that they fall in. Other markers come when they
+    happen, which may be before or after the samples of that moment.
+    """
+
+    def open(self, description: StreamDescription) -> None: ...
+
+    def write(self, block: Block) -> None: ...
+
+    def mark(self, marker: Marker) -> None: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,69 @@
+"""What every link offers: bytes with arrival times."""
+
+import threading
+from abc import ABC, abstractmethod
+
+from lsl_bridge.errors import UsageError
+
+Arrival = tuple[bytes, float]
+"""Bytes, never empty, and the LSL time at which they reached this computer."""
+
+
+class Transport(ABC):
+    """A link that can be opened, closed and opened again. One thread uses it at a time.
+
+    Whatever breaks the link surfaces as `LinkError`, with its cause and remedy.
+    """
+
+    keeps_messages = False
+    """True when each read is exactly one notification or datagram."""
+    may_reorder = False
+    """True when messages can arrive out of order."""
+    board_calls = False
+    """True when the board makes the first move, so the bridge waits for it without a limit."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The link as messages name it, such as `/dev/ttyUSB0 at 115200 baud`."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> str:
+        """After `open`: text that is the same on every run with this board, and differs between boards."""
+
+    @property
+    def bytes_per_second(self) -> float | None:
+        """The most that the link can carry, where that is known."""
+        return None
+
+    @abstractmethod
+    def open(self, stop: threading.Event) -> None:
+        """Make one attempt to connect. Raises `Stopped` within 0.3 s of `stop` being set."""
+
+    @abstractmethod
+    def read(self, timeout: float) -> Arrival | None:
+        """Return as soon as there are bytes, or None after `timeout` seconds."""
+
+    @abstractmethod
+    def write(self, data: bytes) -> None:
+        """Send all of `data`. Never blocks for more than 0.5 s."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Drop the connection within 1 s. Never raises, and is harmless when there is none."""
+
+    def release(self) -> None:
+        """Close for good, with whatever outlives a connection: a listening socket, an event loop."""
+        self.close()
+
+    def set_baud(self, baud: int) -> None:
+        """Change speed until the next `open`. Links without a baud rate ignore it."""
+        return
+
+    def local_address(self) -> tuple[str, int]:
+        """Where the board should send its data. On a bound link, binds if need be."""
+        raise UsageError(
+            f"This profile tells the board where to send its data, which {self.description} cannot receive.",
+            "Use listen://HOST:PORT or udp://HOST:PORT, with this computer's address as HOST.",
+        )
