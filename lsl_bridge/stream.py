@@ -20,6 +20,21 @@ class Channel:
     gain: float | None = None
     microvolts_per_count: float | None = None
     """Set when every received value is a whole multiple of it, at most 24 bits wide."""
+    range_microvolts: float | None = None
+    """The size of the largest value that the converter can give."""
+
+
+@dataclass(frozen=True, slots=True)
+class FilterDescription:
+    """A filter that has been applied to every channel, in XDF's terms."""
+
+    kind: Literal["highpass", "lowpass", "notch"]
+    frequency: float
+    """The cut-off, or a notch's centre, in Hz."""
+    type: Literal["FIR", "IIR"]
+    design: str
+    order: int
+    bandwidth: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +53,7 @@ class StreamDescription:
     compensated_lag: float = 0.0
     """Seconds already taken off the timestamps."""
     fill: Fill = "linear"
+    filters: tuple[FilterDescription, ...] = ()
     settings: Mapping[str, str] = field(default_factory=dict)
     """Published under `amplifier/settings`; the keys are valid XML names."""
     codes: Mapping[str, int] = field(default_factory=dict)
@@ -83,9 +99,13 @@ class Marker:
     """Seconds; only gaps have one."""
     retracts: "Marker | None" = None
     """The earlier marker that this one undoes."""
+    origin: str = ""
+    """The name of another program's LSL stream, when the marker came from there."""
 
 
-def gap_marker(time: float, duration: float, *, row: int, samples: int, notes: tuple[str, ...] = ()) -> Marker:
+def gap_marker(
+    time: float, duration: float, *, row: int, samples: int, notes: tuple[str, ...] = ()
+) -> Marker:
     """Announce lost samples. `notes` may hold `estimated` and `unfilled`."""
     label = " ".join((f"BAD_gap samples={samples} seconds={duration:.6f} row={row}", *notes))
     return Marker(label, EventCode.GAP, time, duration)

@@ -1,0 +1,231 @@
+"""A whole profile: one board, and the settings to run it with."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from lsl_bridge.errors import UsageError
+from lsl_bridge.profile.control import Control
+from lsl_bridge.profile.frame import Frame
+from lsl_bridge.profile.layout_checks import check_layout
+from lsl_bridge.profile.links import Link
+from lsl_bridge.profile.native import ADS1299_GAINS, ADS1299_RATES, native_frame
+from lsl_bridge.profile.values import MAX_CHANNELS, OneOrMore
+from lsl_bridge.yamlfile import Document, Invalid, Section, Text, validate
+
+PROFILE_VERSION = 1
+MAX_RATE_HZ = 64_000
+MAX_LABEL_LENGTH = 64
+_MICROVOLTS = {"volts": 1e6, "millivolts": 1e3, "microvolts": 1.0}
+
+Item = TypeVar("Item")
+Rate = Annotated[int, Field(ge=1, le=MAX_RATE_HZ)]
+Gain = Annotated[float, Field(ge=1e-3, le=1e6)]
+ChannelCount = Annotated[int, Field(ge=1, le=MAX_CHANNELS)]
+ChannelType = Literal["EEG", "EOG", "ECG", "EMG", "misc"]
+Input = Literal["electrode", "shorted", "test"]
+
+
+def _channel_type(value: Any) -> Any:
+    return {name.lower(): name for name in ("EEG", "EOG", "ECG", "EMG", "misc")}.get(
+        str(value).lower(), value
+    )
+
+
+def _auto_is_none(value: Any) -> Any:
+    return None if value == "auto" else value
+
+
+class Profile(Section):
+    """A board for lsl-bridge."""
+
+    version: Literal[1] = Field(description="The profile format's version.")
+    name: Annotated[Text, Field(max_length=64)] = Field(description="Also the default stream name.")
+    description: Text | None = None
+    manufacturer: Text | None = None
+    model: Text | None = None
+    verified: Text | None = Field(None, description="How far this profile has been checked.")
+    loss_note: Text | None = Field(None, description="Loss that the board cannot reveal.")
+
+    channels: Annotated[
+        ChannelCount | None,
+        BeforeValidator(_auto_is_none, json_schema_input_type=ChannelCount | Literal["auto"]),
+    ] = Field(description="Their number, or `auto` where JSON data shows it.")
+    labels: Annotated[tuple[Text, ...], Field(max_length=MAX_CHANNELS)] = Field(
+        (), description="By default Ch1, Ch2..."
+    )
+    types: OneOrMore[Annotated[ChannelType, BeforeValidator(_channel_type)]] = Field(
+        ("EEG",),
+        description="One for all channels, one for each, or `label: type` for those that are not EEG.",
+    )
+    rate: Rate = Field(description="Samples per second.")
+    rates: OneOrMore[Rate] = Field((), description="The rates that the board has. Left out, any is accepted.")
+    gain: OneOrMore[Gain] = Field((1.0,), description="One for all channels, or one for each.")
+    gains: OneOrMore[Gain] = Field((), description="The gains that the board has. Left out, any is accepted.")
+    unit: Literal["counts", "volts", "millivolts", "microvolts"] = Field(
+        "counts", description="Of values on the wire."
+    )
+    reference_volts: Annotated[float, Field(ge=1e-6, le=1000)] = 4.5
+    full_scale: Annotated[float, Field(ge=1, le=2**63)] | None = Field(
+        None,
+        description="The count for `reference_volts` at gain 1; by default the type's largest, or 2^23 - 1.",
+    )
+    filter_delay: Annotated[float, Field(ge=0, le=1000)] = Field(
+        0, description="Sample periods that the converter's filter delays the signal; 1.5 for an ADS1299."
+    )
+
+    input: OneOrMore[Input] = Field(("electrode",), description="One for all channels, or one for each.")
+    test_signal: Literal["slow", "fast"] = Field("slow", description="0.977 or 1.953 Hz.")
+    reference: Literal["srb1", "srb2", "differential"] | None = None
+    bias: Literal["off", "p", "n", "both"] = Field("off", description="The inputs that feed the bias drive.")
+    lead_off: Literal["off", "dc", "ac", "ac-slow"] = Field(
+        "off", description="`ac` is 31.25 Hz, `ac-slow` 7.8 Hz."
+    )
+    lead_off_current: Literal["6nA", "24nA", "6uA", "24uA"] = "6nA"
+    series_ohms: Annotated[float, Field(ge=0)] = Field(
+        0, description="Protection resistance, taken off impedances."
+    )
+    compress: Literal["auto", "always", "never"] = Field(
+        "auto", description="`auto`: when the link needs it."
+    )
+    max_delay: Annotated[float, Field(ge=0, le=600)] = Field(
+        0.5, description="Seconds to hold the stream while the board resends missing samples."
+    )
+    mode: Text | None = None
+    modes: Annotated[tuple[Text, ...], Field(max_length=16)] = Field(
+        (), description="Names that `mode` may take."
+    )
+
+    link: Link = Link()
+    protocol: Literal["lsl-bridge"] | None = Field(None, description="In place of `frame` and `control`.")
+    frame: Frame | None = None
+    control: Control = Control()
+    twin: Text | None = Field(
+        None, description="The simulator's model of the board's firmware, if it has its own."
+    )
+
+    @property
+    def layout(self) -> Frame:
+        """The frame, also for boards on our own protocol."""
+        return self.frame or native_frame((self.channels or 0) // 8)
+
+    @property
+    def channel_labels(self) -> tuple[str, ...]:
+        count = self.channels or len(self.labels)
+        return self.labels[:count] + tuple(f"Ch{index + 1}" for index in range(len(self.labels), count))
+
+    @property
+    def channel_types(self) -> tuple[ChannelType, ...]:
+        return self._for_each_channel(self.types)
+
+    @property
+    def channel_gains(self) -> tuple[float, ...]:
+        return self._for_each_channel(self.gain)
+
+    @property
+    def channel_inputs(self) -> tuple[Input, ...]:
+        return self._for_each_channel(self.input)
+
+    @property
+    def largest_count(self) -> float:
+        samples = self.layout.samples
+        fixed_width = not self.layout.is_text and not samples.type.startswith("f")
+        return self.full_scale or max(1, 2 ** (samples.width - 1 if fixed_width else 23) - 1)
+
+    @property
+    def range_microvolts(self) -> tuple[float, ...]:
+        return tuple(self.reference_volts * 1e6 / gain for gain in self.channel_gains)
+
+    @property
+    def microvolts_per_count(self) -> tuple[float, ...]:
+        """The converter's step on each channel."""
+        return tuple(limit / self.largest_count for limit in self.range_microvolts)
+
+    @property
+    def microvolts_per_wire_unit(self) -> tuple[float, ...]:
+        if self.unit == "counts":
+            return self.microvolts_per_count
+        return self._for_each_channel((_MICROVOLTS[self.unit],))
+
+    def can_set(self, setting: str) -> bool:
+        """Whether the bridge can tell the board a setting, such as `gain` or `input`."""
+        return (self.protocol is not None and setting != "mode") or self.control.uses(setting)
+
+    def override(self, **settings: Any) -> "Profile":
+        """A copy with other settings: any top-level key, `baud`, `silence` or `board`. None changes nothing."""
+        changes = {key: value for key, value in settings.items() if value is not None}
+        if not changes:
+            return self
+        data = self.model_dump(mode="json")
+        link = data["link"]
+        for key, section in (("baud", link["serial"]), ("board", link["network"]), ("silence", link)):
+            section[key] = changes.pop(key, section[key])
+        changed = validate(Document(data | changes, {}), Profile)
+        for key in ("input", "lead_off", "lead_off_current", "reference", "bias", "compress"):
+            if getattr(changed, key) != getattr(self, key) and not self.can_set(key):
+                raise UsageError(
+                    f"A {self.name} board cannot be told its {key.replace('_', ' ')}.", "Leave it out."
+                )
+        return changed
+
+    def _for_each_channel(self, values: Sequence[Item]) -> tuple[Item, ...]:
+        return tuple(values) * (self.channels or 1) if len(values) == 1 else tuple(values)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_shorthand(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        if isinstance(version := data.get("version"), int) and version > PROFILE_VERSION:
+            raise Invalid(
+                "version", f"This lsl-bridge reads profiles up to version {PROFILE_VERSION}. Upgrade it."
+            )
+        labels = data.get("labels")
+        labels = [str(label) for label in labels] if isinstance(labels, list | tuple) else []
+        if labels and "channels" not in data:
+            data = data | {"channels": len(labels)}
+        if isinstance(types := data.get("types"), dict):
+            if unknown := set(types) - set(labels):
+                raise Invalid(f"types.{min(unknown)}", "No channel has this label. Use one from `labels`.")
+            data = data | {"types": [types.get(label, "EEG") for label in labels]}
+        return data
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.frame is None) == (self.protocol is None):
+            raise Invalid("frame", "Give either `frame` or `protocol`.")
+        if self.protocol and (not self.channels or self.channels % 8):
+            raise Invalid("channels", "This protocol carries whole chips. Use a multiple of 8.")
+        self._check_channel_lists()
+        self._check_choice("rate", (self.rate,), self.rates or (ADS1299_RATES if self.protocol else ()))
+        self._check_choice("gain", self.gain, self.gains or (ADS1299_GAINS if self.protocol else ()))
+        if self.protocol:
+            self._check_choice("rate", (self.rate,), ADS1299_RATES)
+            self._check_choice("gain", self.gain, ADS1299_GAINS)
+        if self.mode and self.mode not in self.modes:
+            raise Invalid(
+                "mode", f"Use one of {', '.join(self.modes)}." if self.modes else "This board has no modes."
+            )
+        if self.frame:
+            check_layout(self.frame, self.channels)
+        return self
+
+    def _check_channel_lists(self) -> None:
+        for key in ("labels", "types", "gain", "input"):
+            given = len(getattr(self, key))
+            for_all = 0 if key == "labels" else 1
+            if given != for_all and given != (self.channels or given or 1):
+                remedy = "Give one for each." if key == "labels" else "Give one for all, or one for each."
+                raise Invalid(key, f"{given} given for {self.channels} channels. {remedy}")
+        for index, label in enumerate(self.labels):
+            if label in self.labels[:index]:
+                raise Invalid(f"labels.{index}", f"{label} is there twice. Give each channel its own label.")
+            if len(label) > MAX_LABEL_LENGTH:
+                raise Invalid(f"labels.{index}", f"Shorten it to {MAX_LABEL_LENGTH} characters.")
+
+    def _check_choice(self, key: str, values: Sequence[float], choices: Sequence[float]) -> None:
+        for value in values:
+            if choices and value not in choices:
+                listed = ", ".join(f"{choice:g}" for choice in sorted(choices))
+                raise Invalid(key, f"A {self.name} board has no {key} of {value:g}. Use {listed}.")
