@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 
 from lsl_bridge.errors import UsageError
 
+WRITE_SECONDS = 0.5
+
 Arrival = tuple[bytes, float]
 """Bytes, never empty, and the LSL time at which they reached this computer."""
 
@@ -52,6 +54,14 @@ class Transport(ABC):
     @abstractmethod
     def close(self) -> None:
         """Drop the connection within 1 s. Never raises, and is harmless when there is none."""
+
+    def read_reply(self, timeout: float) -> Arrival | None:
+        """`read` for a dialogue: where commands have a port of their own, its replies come only from here."""
+        return self.read(timeout)
+
+    def confirm(self) -> None:
+        """Note that this connection gave a valid sample, so no other sender may take the board's place."""
+        return
 
     def release(self) -> None:
         """Close for good, with whatever outlives a connection: a listening socket, an event loop."""

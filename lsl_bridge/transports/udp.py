@@ -1,0 +1,225 @@
+"""UDP: the board sends datagrams to a port that the bridge binds."""
+
+import contextlib
+import logging
+import socket
+import threading
+from collections import deque
+from typing import Any
+
+from lsl_bridge.errors import BridgeError, LinkError, Stopped
+from lsl_bridge.lsl import lsl_clock
+from lsl_bridge.profile import Profile
+from lsl_bridge.transports.base import Arrival, Transport
+from lsl_bridge.transports.duplicates import RecentDatagrams
+from lsl_bridge.transports.senders import Senders
+from lsl_bridge.transports.sockets import (
+    ATTEMPT_SECONDS,
+    Address,
+    bind,
+    bound_address,
+    plain_host,
+    reachable_address,
+    resolve,
+)
+from lsl_bridge.transports.waiting import STOP_CHECK_SECONDS, Readiness
+
+log = logging.getLogger(__name__)
+
+_LARGEST_DATAGRAM_BYTES = 65535
+_MAX_HELD_DATAGRAMS = 2048
+
+
+class UdpTransport(Transport):
+    keeps_messages = True
+    may_reorder = True
+
+    def __init__(self, address: Address, profile: Profile) -> None:
+        self._address = address
+        self._network = network = profile.link.network
+        speaks_http = any(step.http for step in profile.control.start)
+        self._control_port = None if speaks_http else network.control_port
+        self.board_calls = network.board is None
+        self._clock = lsl_clock()
+        self._senders = Senders(profile.link.silence)
+        self._recent = RecentDatagrams(profile)
+        self._data: socket.socket | None = None
+        self._control: socket.socket | None = None
+        self._data_ready = Readiness()
+        self._board_host: str | None = None
+        self._board_port: int | None = None
+        self._from_newcomer: deque[Arrival] = deque(maxlen=_MAX_HELD_DATAGRAMS)
+        self._unread: deque[Arrival] = deque()
+
+    @property
+    def description(self) -> str:
+        return f"udp://{self._address}"
+
+    @property
+    def identity(self) -> str:
+        return f"{socket.gethostname()}:{self.description}"
+
+    def local_address(self) -> tuple[str, int]:
+        return reachable_address(self._bound(), self._network.board)
+
+    def open(self, stop: threading.Event) -> None:
+        self.close()
+        data = self._bound(stop)
+        if self._network.board:
+            self._senders.host = resolve(Address(self._network.board, 0), stop)[0][1][0]
+        if (
+            self._control is None
+            and self._control_port
+            and self._network.port not in (None, self._control_port)
+        ):
+            self._control = self._bind_control(self._control_port)
+        self._board_host = self._senders.host
+        self._discard_replies()
+        if self._senders.newcomer:
+            self._adopt(self._senders.newcomer)
+            self._unread.extend(each for each in self._from_newcomer if not self._recent.is_duplicate(*each))
+        elif not (self._network.board or (self._board_host and self._control_port)):
+            self._await_board(data, stop)
+
+    def read(self, timeout: float) -> Arrival | None:
+        if self._unread:
+            return self._unread.popleft()
+        data = self._bound()
+        deadline = self._clock() + timeout
+        while self._data_ready.wait(timeout):
+            if arrival := self._receive_data(data):
+                return arrival
+            if (timeout := deadline - self._clock()) <= 0:
+                break
+        self._senders.check_for_reboot(self._clock())
+        return None
+
+    def read_reply(self, timeout: float) -> Arrival | None:
+        if self._control is None:
+            return self.read(timeout)
+        deadline = self._clock() + timeout
+        while Readiness(self._control.fileno()).wait(deadline - self._clock()):
+            reply, sender = _receive(self._control)
+            if reply and plain_host(sender[0]) == self._board_host:
+                return reply, self._clock()
+            if self._clock() > deadline:
+                break
+        return None
+
+    def write(self, data: bytes) -> None:
+        if self._board_host is None:
+            raise LinkError(f"No board is sending to {self._address}.", "Check its power and its network.")
+        sender = self._control or self._bound()
+        mapped = sender.family == socket.AF_INET6 and ":" not in self._board_host
+        port = self._control_port or self._board_port or self._network.port or self._address.port
+        if (self._board_host, port) == bound_address(sender):
+            raise BridgeError(
+                f"Commands for the board would go to the bridge's own address, {bound_address(sender)}.",
+                "Give the board's port as `control_port` in the profile, or bind another address.",
+            )
+        try:
+            sender.sendto(data, (f"::ffff:{self._board_host}" if mapped else self._board_host, port))
+        except OSError as error:
+            raise LinkError(
+                f"{self._board_host} cannot be reached from {self._address}: {error.strerror}.",
+                "Join the board's network, and give this computer's address on it as udp://HOST:PORT.",
+            ) from None
+
+    def confirm(self) -> None:
+        self._senders.confirm()
+
+    def close(self) -> None:
+        self._senders.adopt(None, self._clock())
+        self._board_host = None
+        self._unread.clear()
+        self._recent.clear()
+
+    def release(self) -> None:
+        self.close()
+        for bound in filter(None, (self._data, self._control)):
+            bound.close()
+        self._data = self._control = None
+
+    def _bound(self, stop: threading.Event | None = None) -> socket.socket:
+        if self._data is None:
+            self._data = bind(self._address, socket.SOCK_DGRAM, stop)
+            self._address = self._address._replace(port=bound_address(self._data).port)
+            self._data_ready = Readiness(self._data.fileno())
+        return self._data
+
+    def _bind_control(self, port: int) -> socket.socket:
+        """The board announces itself and replies on this port, unless it has the port on this computer."""
+        host = bound_address(self._bound()).host
+        if self._senders.host != host:
+            try:
+                return bind(Address(host, port), socket.SOCK_DGRAM)
+            except BridgeError as error:
+                log.info("%s Announcements from the board will not be heard.", error.cause)
+        return bind(Address(host, 0), socket.SOCK_DGRAM)
+
+    def _discard_replies(self) -> None:
+        if self._control and self._board_host:
+            waiting = Readiness(self._control.fileno())
+            for _ in range(_MAX_HELD_DATAGRAMS):
+                if not waiting.wait(0):
+                    break
+                _receive(self._control)
+
+    def _await_board(self, data: socket.socket, stop: threading.Event) -> None:
+        ready = Readiness(*(bound.fileno() for bound in (data, self._control) if bound))
+        deadline = self._clock() + ATTEMPT_SECONDS
+        while self._clock() < deadline:
+            if stop.is_set():
+                raise Stopped
+            if not ready.wait(STOP_CHECK_SECONDS):
+                continue
+            if arrival := self._receive_data(data):
+                self._unread.append(arrival)
+                return
+            announcement, sender = _receive(self._control) if self._control else (b"", None)
+            if announcement and self._senders.may_be_board(Address(plain_host(sender[0]), sender[1])):
+                self._board_host = plain_host(sender[0])
+                return
+        self._board_host = None
+        raise LinkError(
+            f"No board has sent anything to {self._address}.",
+            "Check that the board has this address and port, and that no firewall blocks it.",
+        )
+
+    def _receive_data(self, bound: socket.socket) -> Arrival | None:
+        data, source = _receive(bound)
+        if not data:
+            return None
+        now = self._clock()
+        senders = self._senders
+        if source != senders.board:
+            sender = Address(plain_host(source[0]), source[1])
+            if sender != senders.board and not self._admit(sender, (data, now)):
+                return None
+        senders.heard_board(now)
+        return None if self._recent.is_duplicate(data, now) else (data, now)
+
+    def _admit(self, sender: Address, arrival: Arrival) -> bool:
+        """Take a new sender as the board if there is none; otherwise hold what it sends."""
+        senders = self._senders
+        if not senders.may_be_board(sender):
+            return False
+        if senders.board is None and self._board_host in (None, sender.host):
+            self._adopt(sender)
+            return True
+        if sender != senders.newcomer:
+            self._from_newcomer.clear()
+        senders.keep_waiting(sender, arrival[1])
+        self._from_newcomer.append(arrival)
+        return False
+
+    def _adopt(self, sender: Address) -> None:
+        self._senders.adopt(sender, self._clock())
+        self._board_host, self._board_port = sender
+
+
+def _receive(bound: socket.socket) -> tuple[bytes, Any]:
+    # Windows reports here that an earlier command went to a closed port.
+    with contextlib.suppress(OSError):
+        return bound.recvfrom(_LARGEST_DATAGRAM_BYTES)
+    return b"", None
