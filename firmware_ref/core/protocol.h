@@ -1,0 +1,44 @@
+/* The numbers of docs/protocol.md. */
+#ifndef PROTOCOL_H
+#define PROTOCOL_H
+
+enum { FIRMWARE_MAJOR = 1, FIRMWARE_MINOR = 0, FIRMWARE_PATCH = 0 };
+
+enum frame_type {
+    TYPE_DATA = 0x01,
+    TYPE_PACKED = 0x02,
+    TYPE_HEALTH = 0x03,
+    TYPE_GONE = 0x04,
+    TYPE_DESCRIBE = 0x10,
+    TYPE_CONFIGURE = 0x11,
+    TYPE_START = 0x12,
+    TYPE_STOP = 0x13,
+    TYPE_PING = 0x14,
+    TYPE_RESEND = 0x15,
+    TYPE_ACK = 0x80,
+    TYPE_DESCRIPTOR = 0x81,
+    TYPE_PONG = 0x82,
+};
+
+enum result {
+    RESULT_DONE,
+    RESULT_UNKNOWN_COMMAND,
+    RESULT_BAD_VALUE,
+    RESULT_UNSUPPORTED,
+    RESULT_CONVERTER_FAULT,
+    RESULT_UNSAFE_CURRENT,
+    RESULT_BUSY,
+    RESULT_NO_RUN,
+};
+
+enum ability {
+    ABILITY_COMPRESSION = 1 << 0,
+    ABILITY_RESEND = 1 << 1,
+    ABILITY_STORAGE = 1 << 2,
+    ABILITY_BATTERY = 1 << 3,
+    ABILITY_SHARED_REGISTERS = 1 << 4,
+};
+
+enum { TOKEN_BYTES = 8, MODEL_BYTES = 16 };
+
+#endif

@@ -1,0 +1,76 @@
+#include "replies.h"
+
+#include "acquire.h"
+#include "ads1299.h"
+#include "archive.h"
+#include "bytes.h"
+#include "port.h"
+#include "run.h"
+
+enum { MAX_REPLIES = 8 };
+
+static struct reply replies[MAX_REPLIES];
+static unsigned waiting;
+
+bool replies_full(void) {
+    return waiting == MAX_REPLIES;
+}
+
+void replies_add(const struct reply *reply) {
+    replies[waiting++] = *reply;
+}
+
+static uint8_t *put_descriptor(uint8_t *to) {
+    static const union {
+        char text[MODEL_BYTES + 1];
+        uint8_t bytes[MODEL_BYTES];
+    } model = {BOARD_MODEL};
+    uint32_t stored = archive_capacity();
+
+    *to++ = BOARD_CHIPS;
+    *to++ = ABILITY_COMPRESSION | ABILITY_RESEND | (stored ? ABILITY_STORAGE : 0) |
+            (BOARD_BATTERY ? ABILITY_BATTERY : 0) | (BOARD_SHARED_SELECT ? ABILITY_SHARED_REGISTERS : 0);
+    *to++ = run_converters_good() ? RESULT_DONE : RESULT_CONVERTER_FAULT;
+    to = put_u32(to, run_id());
+    to = put_u32(to, BOARD_LINK_RATE);
+    to = put_u32(to, stored > BOARD_RING_SAMPLES ? stored : BOARD_RING_SAMPLES);
+    to = put_u16(to, ADS1299_REFERENCE_MILLIVOLTS);
+    *to++ = BOARD_MAX_FRAME_SAMPLES;
+    *to++ = FIRMWARE_MAJOR;
+    *to++ = FIRMWARE_MINOR;
+    *to++ = FIRMWARE_PATCH;
+    port_serial_number(to);
+    to = put_bytes(to + 8, model.bytes, MODEL_BYTES);
+    return put_bytes(to, (const uint8_t *)run_settings(), sizeof(struct settings));
+}
+
+static size_t build(uint8_t *frame, const struct reply *reply) {
+    uint8_t *to = frame + FRAME_PAYLOAD_AT, result = reply->result;
+    *to++ = reply->sequence;
+    if (reply->command == TYPE_DESCRIBE && result == RESULT_DONE)
+        return frame_seal(frame, TYPE_DESCRIPTOR, put_descriptor(to));
+    if (reply->command == TYPE_PING && result == RESULT_DONE) {
+        struct progress latest = acquire_progress();
+        if (run_id() != 0 && latest.begun) {
+            to = put_bytes(to, reply->token, TOKEN_BYTES);
+            to = put_u32(put_u32(to, reply->received_at), port_micros());
+            return frame_seal(frame, TYPE_PONG, put_u32(put_u32(to, latest.counter), latest.time));
+        }
+        result = RESULT_NO_RUN;
+    }
+    *to++ = reply->command;
+    *to++ = result;
+    return frame_seal(frame, TYPE_ACK, to);
+}
+
+size_t replies_next(uint8_t frame[REPLY_MAX_BYTES]) {
+    unsigned due = 0;
+    while (due < waiting && replies[due].command == TYPE_STOP && run_is_flushing())
+        due++;
+    if (due == waiting)
+        return 0;
+    size_t length = build(frame, &replies[due]);
+    for (waiting--; due < waiting; due++)
+        replies[due] = replies[due + 1];
+    return length;
+}

@@ -1,0 +1,37 @@
+/* The link, over a UART. Replace this file to go through a radio stack instead. */
+#include "bare.h"
+#include "byte_queue.h"
+#include "port.h"
+
+BYTE_QUEUE(incoming, 256);
+BYTE_QUEUE(outgoing, 128); /* small, since time spent here counts as the link's delay */
+
+void uart_received(uint8_t byte) {
+    byte_queue_write(&incoming, &byte, 1);
+}
+
+bool uart_next_to_send(uint8_t *byte) {
+    return byte_queue_read(&outgoing, byte, 1);
+}
+
+/* Both go a byte at a time: a UART without a FIFO overruns if interrupts stay off for longer. */
+size_t port_link_read(uint8_t *bytes, size_t room) {
+    size_t moved = 0;
+    for (size_t step = 1; step && moved < room; moved += step) {
+        uint32_t state = port_lock();
+        step = byte_queue_read(&incoming, bytes + moved, 1);
+        port_unlock(state);
+    }
+    return moved;
+}
+
+size_t port_link_write(const uint8_t *bytes, size_t length) {
+    size_t moved = 0;
+    for (size_t step = 1; step && moved < length; moved += step) {
+        uint32_t state = port_lock();
+        step = byte_queue_write(&outgoing, bytes + moved, 1);
+        uart_service();
+        port_unlock(state);
+    }
+    return moved;
+}
