@@ -86,7 +86,7 @@ class EventCode(IntEnum):
     RAILED = 32005
     CONTACT_RESTORED = 32006
     UNDO = 32007
-    CODE_ASSIGNED = 32008
+    OTHER_TEXT = 32008
 
 
 @dataclass(frozen=True, slots=True)

@@ -289,3 +289,8 @@ class Frame(Section):
         if self.size or not self.records:
             return self.size or 0
         return self.records.at + self.records.size * (self.records.count or 1) + self.records.trailer
+
+    def records_in(self, size: int) -> int:
+        """Samples in a binary frame of `size` bytes."""
+        records = self.records
+        return records.count or (size - records.at - records.trailer) // records.size if records else 1

@@ -8,6 +8,7 @@ from lsl_bridge.profile.values import MAX_FRAME_BYTES
 from lsl_bridge.yamlfile import Invalid
 
 _MAX_VALUES_PER_FRAME = 100_000
+_MAX_EXTRA_VALUES = 128
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ def _check_keys(frame: Frame, channels: int | None) -> None:
         raise Invalid("counter", "It wraps too soon to show loss. Check `type` and `step`, or remove it.")
     if frame.format == "json" and frame.length and frame.length.at != 0:
         raise Invalid("length.at", "A JSON message's length must come first. Use `at: 0`.")
+    if sum(len(field.name) for field in frame.fields) > _MAX_EXTRA_VALUES:
+        raise Invalid("fields", f"A profile has at most {_MAX_EXTRA_VALUES} extra values. Remove some.")
     if frame.is_text:
         for key in ("size", "sync", "footer", "footers", "checksum", "kind", "records", "lead_off_at"):
             if getattr(frame, key):
@@ -118,9 +121,8 @@ def _check_size(frame: Frame, channels: int) -> None:
         )
     if room // records.size * channels > _MAX_VALUES_PER_FRAME:
         raise Invalid("records", f"A frame holds at most {_MAX_VALUES_PER_FRAME} values. Check `size`.")
-    if frame.counter and frame.counter.per == "frame" and frame.counter.numbers == "frames":
-        return
-    if frame.counter and frame.counter.per == "frame" and frame.counter.step != 1:
+    counter = frame.counter
+    if counter and counter.per == "frame" and counter.numbers == "samples" and counter.step != 1:
         raise Invalid("counter.step", "A counter that numbers samples rises by 1 for each. Remove `step`.")
 
 
@@ -158,7 +160,7 @@ def _spans(frame: Frame, channels: int) -> Iterator[_Span]:
 def _check_spans(frame: Frame, spans: list[_Span]) -> None:
     size, records = frame.smallest_size, frame.records
     varies = bool(records and not records.count and not frame.size)
-    count = (records.count or (size - records.at - records.trailer) // records.size) if records else 1
+    count = frame.records_in(size)
     owners: dict[int, list[tuple[str, int]]] = {}
     for span in spans:
         starts = [span.at if span.at >= 0 else size + span.at]

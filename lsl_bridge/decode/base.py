@@ -1,0 +1,111 @@
+"""What every decoder offers."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsl_bridge.decode.positions import CounterPositions, TimePositions
+from lsl_bridge.profile import Profile
+from lsl_bridge.profile.frame import ExtraField
+
+
+@dataclass(slots=True)
+class Run:
+    """Samples that the board sent one after another, and that arrived together."""
+
+    microvolts: NDArray[np.float32]
+    arrival: float
+    position: int = 0
+    """The first sample's number as far as the board shows it. Whole wraps of a counter are missing."""
+    since_start: int | None = None
+    """How many samples follow the counter's starting value, when that is only a few."""
+    triggers: NDArray[np.int64] | None = None
+    """Shape (samples, 2): trigger level and pulse. None when all are 0."""
+    aux: NDArray[np.float32] | None = None
+    spans_silence: bool = False
+    """One unchecked sample whose bytes came partly before a silence and partly after."""
+
+    @property
+    def end(self) -> int:
+        return self.position + len(self.microvolts)
+
+    def cut(self, start: int, stop: int | None = None) -> "Run":
+        rows = slice(start, stop)
+        return Run(
+            self.microvolts[rows],
+            self.arrival,
+            self.position + start,
+            None if self.since_start is None else self.since_start + start,
+            None if self.triggers is None else self.triggers[rows],
+            None if self.aux is None else self.aux[rows],
+            self.spans_silence,
+        )
+
+
+def extra_columns(profile: Profile) -> dict[str, ExtraField]:
+    """Each extra value of the profile's mode, with the first field that gives it."""
+    columns: dict[str, ExtraField] = {}
+    for field in profile.layout.fields:
+        for name in field.name if field.mode in (None, profile.mode) else ():
+            columns.setdefault(name, field)
+    return columns
+
+
+class Decoder(ABC):
+    def __init__(self, profile: Profile, *, aux: bool) -> None:
+        self.profile = profile
+        """With its number of channels, once the data has shown it."""
+        self.bad_frames = 0
+        self.other_frames: list[bytes] = []
+        """Our own protocol's frames without samples. The caller empties the list."""
+        columns = list(extra_columns(profile).values())
+        self._aux_columns = len(columns) if aux else 0
+        self._held = np.zeros(len(columns))
+        self._battery_column = next((n for n, field in enumerate(columns) if field.role == "battery"), None)
+        frame = profile.layout
+        self._counter = CounterPositions(frame) if frame.loss_detection == "counter" else None
+        self._time = TimePositions(frame, profile.rate) if frame.loss_detection == "device time" else None
+        self._next_position = 0
+
+    @abstractmethod
+    def feed(self, data: bytes, arrival: float) -> list[Run]:
+        """Decode the next bytes. The samples are the same however the bytes are split."""
+
+    @abstractmethod
+    def flush(self) -> list[Run]:
+        """The link has ended: settle what was waiting for more bytes, and forget the rest."""
+
+    @property
+    @abstractmethod
+    def lead_off(self) -> int:
+        """A bit for each channel whose electrode the latest status word shows to be off."""
+
+    @property
+    def battery_volts(self) -> float | None:
+        volts = 0.0 if self._battery_column is None else float(self._held[self._battery_column])
+        return volts if volts and math.isfinite(volts) else None
+
+    @property
+    def wrap(self) -> int | None:
+        """The samples in one turn of the board's counter or clock; None if it has neither."""
+        positions = self._counter or self._time
+        return positions.wrap if positions else None
+
+    def _place(self, run: Run, counter: int, units: int, ticks: NDArray[np.int64] | None) -> list[Run]:
+        """Number a run from its first counter value, or split it where its device times jump."""
+        rows = len(run.microvolts)
+        if self._counter:
+            run.position, run.since_start = self._counter.place(counter, units, rows)
+        elif self._time and ticks is not None:
+            pieces = []
+            for start, stop, position, since_start in self._time.place(ticks):
+                pieces.append(piece := run.cut(start, stop))
+                piece.position, piece.since_start = position, since_start
+            return pieces
+        else:
+            run.position = self._next_position
+            self._next_position += rows
+        return [run]
