@@ -10,7 +10,7 @@ import logging
 import math
 
 from lsl_bridge.errors import LinkError
-from lsl_bridge.transports.sockets import Address, plain_host
+from lsl_bridge.transports.sockets import Address
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Senders:
         self._reported: set[str] = set()
 
     def may_be_board(self, sender: Address) -> bool:
-        if self.host not in (None, plain_host(sender.host)):
+        if self.host not in (None, sender.host):
             self._report(sender)
             return False
         return sender not in self._rivals
@@ -44,7 +44,7 @@ class Senders:
 
     def confirm(self) -> None:
         if self.board:
-            self.host, self._confirmed = plain_host(self.board.host), True
+            self.host, self._confirmed = self.board.host, True
 
     def keep_waiting(self, sender: Address, now: float) -> None:
         if self.newcomer is None:
@@ -74,7 +74,7 @@ class Senders:
         if sender.host not in self._reported and len(self._reported) < _MAX_REMEMBERED:
             self._reported.add(sender.host)
             log.warning(
-                "Ignoring a second sender, %s: the board is %s. Give each board a port and a bridge of its own.",
+                "Ignoring a second sender, %s: the board is %s. Give each board its own port.",
                 sender,
                 self.board or self.host,
             )

@@ -100,12 +100,13 @@ def bind(address: Address, kind: socket.SocketKind, stop: threading.Event | None
 
 
 def bound_address(bound: socket.socket) -> Address:
-    return Address(*bound.getsockname()[:2])
+    return as_address(bound.getsockname())
 
 
-def plain_host(host: str) -> str:
-    """An IPv4 host as itself, also when an IPv6 socket reported it."""
-    return host.removeprefix("::ffff:") if "." in host else host
+def as_address(reported: Any) -> Address:
+    """An address as a socket reports it. An IPv4 host stays one, also on an IPv6 socket."""
+    host, port = reported[:2]
+    return Address(host.removeprefix("::ffff:") if "." in host else host, port)
 
 
 def reachable_address(bound: socket.socket, board: str | None) -> Address:
@@ -143,7 +144,7 @@ def _explain_bind_failure(address: Address, error: OSError) -> BridgeError:
     if error.errno == errno.EADDRNOTAVAIL:
         return BridgeError(
             f"{address.host} is not an address of this computer.",
-            "Give this computer's address on the board's network, not the board's; 0.0.0.0 means every network.",
+            "Give this computer's address, not the board's. 0.0.0.0 means every network.",
         )
     if isinstance(error, PermissionError):
         return BridgeError(f"Permission to use port {address.port} is denied.", "Use a free port above 1023.")

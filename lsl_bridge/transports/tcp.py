@@ -17,10 +17,10 @@ from lsl_bridge.transports.sockets import (
     ATTEMPT_SECONDS,
     Address,
     Endpoint,
+    as_address,
     bind,
     bound_address,
     new_socket,
-    plain_host,
     reachable_address,
     resolve,
 )
@@ -218,7 +218,7 @@ class TcpListener(_Tcp):
             connection, peer = listener.accept()
         except OSError:  # the caller gave up
             return
-        sender = Address(plain_host(peer[0]), peer[1])
+        sender = as_address(peer)
         if not self._senders.may_be_board(sender):
             connection.close()
             return

@@ -16,9 +16,9 @@ from lsl_bridge.transports.senders import Senders
 from lsl_bridge.transports.sockets import (
     ATTEMPT_SECONDS,
     Address,
+    as_address,
     bind,
     bound_address,
-    plain_host,
     reachable_address,
     resolve,
 )
@@ -100,7 +100,7 @@ class UdpTransport(Transport):
         deadline = self._clock() + timeout
         while Readiness(self._control.fileno()).wait(deadline - self._clock()):
             reply, sender = _receive(self._control)
-            if reply and plain_host(sender[0]) == self._board_host:
+            if reply and as_address(sender).host == self._board_host:
                 return reply, self._clock()
             if self._clock() > deadline:
                 break
@@ -176,15 +176,20 @@ class UdpTransport(Transport):
             if arrival := self._receive_data(data):
                 self._unread.append(arrival)
                 return
-            announcement, sender = _receive(self._control) if self._control else (b"", None)
-            if announcement and self._senders.may_be_board(Address(plain_host(sender[0]), sender[1])):
-                self._board_host = plain_host(sender[0])
+            if self._control and self._hears_announcement(self._control):
                 return
         self._board_host = None
         raise LinkError(
             f"No board has sent anything to {self._address}.",
             "Check that the board has this address and port, and that no firewall blocks it.",
         )
+
+    def _hears_announcement(self, control: socket.socket) -> bool:
+        announcement, source = _receive(control)
+        if not announcement or not self._senders.may_be_board(sender := as_address(source)):
+            return False
+        self._board_host = sender.host
+        return True
 
     def _receive_data(self, bound: socket.socket) -> Arrival | None:
         data, source = _receive(bound)
@@ -193,7 +198,7 @@ class UdpTransport(Transport):
         now = self._clock()
         senders = self._senders
         if source != senders.board:
-            sender = Address(plain_host(source[0]), source[1])
+            sender = as_address(source)
             if sender != senders.board and not self._admit(sender, (data, now)):
                 return None
         senders.heard_board(now)
