@@ -65,7 +65,7 @@ def power_spectrum(microvolts: Floats, rate: float, segment_seconds: float = 2.0
 def without_trend(rows: Floats) -> Floats:
     """Each row less its least-squares line."""
     ramp = np.linspace(-1, 1, rows.shape[1])
-    centred = rows - rows.mean(axis=1, keepdims=True)
+    centred: Floats = rows - rows.mean(axis=1, keepdims=True)
     centred -= np.outer(np.einsum("ij,j->i", centred, ramp) / np.square(ramp).sum(), ramp)
     return centred
 
