@@ -1,0 +1,1 @@
+"""Marker inputs and the table of codes."""

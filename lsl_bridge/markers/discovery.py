@@ -1,0 +1,86 @@
+"""Finds a running bridge's marker port in the headers of its LSL streams."""
+
+import ipaddress
+import socket
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from lsl_bridge.errors import BridgeError, UsageError
+from lsl_bridge.lsl import load_pylsl
+from lsl_bridge.markers.address import HOST_SETTING, ID_SETTING, PORT_SETTING
+from lsl_bridge.transports.sockets import LOOPBACK
+
+_SECONDS_TO_HEAR_ALL = 0.6  # liblsl asks known peers only after its first multicast
+
+
+@dataclass(frozen=True, slots=True)
+class MarkerPort:
+    host: str
+    port: int
+    id: str | None = None
+    """Tells the bridge from another that has taken over its address."""
+
+
+def find_marker_port(name: str | None, timeout: float) -> MarkerPort:
+    """The port of the bridge that has a stream of this name, or of the only bridge."""
+    bridges: dict[str, Any] = {}
+    streams = _resolve(name, timeout)
+    # A bridge's other streams add a suffix to its name, so the shortest comes first.
+    for stream in sorted(streams, key=lambda stream: len(stream.name())):
+        if name in (None, stream.name()) and (header := _read_header(stream, timeout)):
+            bridges.setdefault(_setting(header, ID_SETTING), header)
+    if not bridges:
+        others = ", ".join(sorted({stream.name() for stream in streams if stream.type() != "Markers"}))
+        raise BridgeError(
+            f"No running bridge{f' named {name}' if name else ''} was found.",
+            f"These streams take markers: {others}."
+            if others
+            else "Start one with `lsl-bridge run`. If one is running, try `lsl-bridge doctor`.",
+        )
+    if len(bridges) > 1:
+        found = ", ".join(sorted(f"{header.name()} on {header.hostname()}" for header in bridges.values()))
+        raise UsageError(f"Several bridges are running: {found}.", "Choose one with --name or --port.")
+    return _port_of(*bridges.values())
+
+
+def _resolve(name: str | None, timeout: float) -> list[Any]:
+    resolver = load_pylsl().ContinuousResolver(pred=f"desc/amplifier/settings/{PORT_SETTING}")
+    started = time.monotonic()
+    while True:
+        time.sleep(0.02)
+        streams: list[Any] = resolver.results()
+        waited = time.monotonic() - started
+        heard_all = name is None and streams and waited > _SECONDS_TO_HEAR_ALL
+        if heard_all or waited > timeout or any(stream.name() == name for stream in streams):
+            return streams
+
+
+def _read_header(stream: Any, timeout: float) -> Any:
+    try:
+        return load_pylsl().StreamInlet(stream, recover=False).info(timeout)
+    except (RuntimeError, TimeoutError):  # it has just closed
+        return None
+
+
+def _setting(header: Any, key: str) -> str:
+    return str(header.desc().child("amplifier").child("settings").child_value(key))
+
+
+def _port_of(header: Any) -> MarkerPort:
+    try:
+        address = ipaddress.ip_address(_setting(header, HOST_SETTING))
+        port = int(_setting(header, PORT_SETTING))
+    except ValueError:
+        raise BridgeError(f"{header.name()} gives no valid marker port.", "Give one with --port.") from None
+    is_here = header.hostname() == socket.gethostname()
+    if address.is_loopback and not is_here:
+        raise BridgeError(
+            f"{header.name()} runs on {header.hostname()} and takes markers only from that computer.",
+            "Start it with `--marker-port 0.0.0.0:5005` to take them from the network.",
+        )
+    host = str(address)
+    if address.is_unspecified:
+        loopback = LOOPBACK if address.version == 4 else "::1"
+        host = loopback if is_here else header.hostname()
+    return MarkerPort(host, port, _setting(header, ID_SETTING))
