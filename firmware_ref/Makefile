@@ -9,13 +9,14 @@
 BUILD ?= build
 PYTHON ?= python3
 ZIG ?= $(PYTHON) -m ziglang
+TO_HEX ?= $(ZIG) objcopy -O hex
 CFLAGS ?= -O2
 
 BOARDS := $(basename $(notdir $(wildcard boards/*.h)))
 CORE := $(wildcard core/*.c)
 MODEL := $(wildcard model/*.c)
 POSIX := $(wildcard ports/posix/*.c)
-BARE := ports/bare/start.c ports/bare/uart_link.c
+BARE := ports/bare/start.c ports/bare/runtime.c ports/bare/uart_link.c
 CORTEX_M := $(BARE) ports/bare/cortex_m.c
 COMMON := $(CORE) $(wildcard boards/*.h core/*.h model/*.h ports/*.h ports/*/*.h) Makefile $(BUILD)/options
 
@@ -23,7 +24,7 @@ FLAGS = -std=c11 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror -Icore -
 	-DBOARD_HEADER='"../boards/$(basename $(@F)).h"' $(OPTIONS)
 NATIVE = mkdir -p $(@D) && $(CC) $(FLAGS) -D_DEFAULT_SOURCE -D_DARWIN_C_SOURCE -D_XOPEN_SOURCE=700 \
 	-Iports/posix $(CFLAGS) $(filter %.c,$^) $(LDFLAGS) -o $@
-CROSS = mkdir -p $(@D) && $(ZIG) cc $(FLAGS) -Iports/bare -Os -ffreestanding -fno-unwind-tables \
+CROSS = mkdir -p $(@D) && $(ZIG) cc $(FLAGS) -Iports/bare -Os -ffreestanding -nostdlib -fno-unwind-tables \
 	-ffunction-sections -fdata-sections -Wl,--gc-sections -Wl,-T,$@.ld $(filter %.c %.S,$^) -o $@
 JOIN_SCRIPTS = mkdir -p $(@D) && cat $(filter %.ld,$^) > $@.ld
 
@@ -83,4 +84,4 @@ $(BUILD)/qemu/ref16-wifi.elf: $(COMMON) $(CORTEX_M) $(MODEL) ports/qemu/board.c 
 		-DBOARD_RING_SAMPLES=64
 
 %.hex: %.elf
-	$(ZIG) objcopy -O hex $< $@
+	$(TO_HEX) $< $@

@@ -84,9 +84,9 @@ static uint32_t period_in_half_microseconds(void) {
 }
 
 static void schedule(uint32_t periods) {
-    uint64_t halves = (uint64_t)periods * period_in_half_microseconds() + next_half_microsecond;
-    next_time += (uint32_t)(halves / 2);
-    next_half_microsecond = (uint32_t)(halves % 2);
+    uint32_t period = period_in_half_microseconds(), halves = periods * (period % 2) + next_half_microsecond;
+    next_time += periods * (period / 2) + halves / 2;
+    next_half_microsecond = halves % 2;
 }
 
 static void check_ready_to_convert(void) {
@@ -265,7 +265,7 @@ static int32_t channel_counts(const uint8_t *registers, unsigned c, unsigned cha
     if ((chnset & 7) != 5 || !(config2 & 0x10))
         return 0;
     /* VREF / 2400, turning over every 2^20 or 2^19 clocks; the DC setting stays low. */
-    int32_t amplitude = ((config2 & 4 ? 2 : 1) * gain * (INT32_C(1) << 23) + 1200) / 2400;
+    int32_t amplitude = (int32_t)((((uint32_t)gain << (config2 & 4 ? 24 : 23)) + 1200) / 2400);
     unsigned half_period_log2 = 13u - (config2 & 1u) - (registers[R_CONFIG1] & 7u);
     return (config2 & 3) == 3 || (index >> half_period_log2 & 1) ? -amplitude : amplitude;
 }

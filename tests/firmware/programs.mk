@@ -9,7 +9,7 @@ $(BUILD)/fake-kernel/%: $(COMMON) $(POSIX) ports/linux/converter.c ports/linux/m
 		$(HERE)/fake_kernel.c
 	$(NATIVE) -pthread -Wl,--wrap=ioctl
 
-$(BUILD)/sd-card/ref16-wifi.elf: ports/bare/sd_card.c ports/bare/cortex_m.c $(HERE)/sd_card_check.c \
-		ports/nrf51/memory.ld ports/bare/cortex_m.ld
+$(BUILD)/sd-card/ref16-wifi.elf: ports/bare/sd_card.c ports/bare/cortex_m.c ports/bare/runtime.c \
+		$(HERE)/sd_card_check.c ports/nrf51/memory.ld ports/bare/cortex_m.ld
 	$(JOIN_SCRIPTS)
 	$(CROSS) $(M3)

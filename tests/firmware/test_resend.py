@@ -10,7 +10,7 @@ from tests.firmware.wire import DONE
 
 
 def fetch(board, first, count, seconds, gain=12):
-    """Ask for a range. Returns the counters that came back, and checks that all the rest was declared gone."""
+    """Ask for a range. Returns the counters that came back, and checks that the rest was declared gone."""
     board.frames.clear()
     assert board.resend(first, count) == DONE
     board.run(seconds)

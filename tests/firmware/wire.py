@@ -109,6 +109,13 @@ def trigger(counters):
     return np.where(counters % 250 == 100, 1 + counters // 250 % 3, 0)
 
 
+def counts_of(microvolts, gain):
+    """The bridge's values as counts again. It takes 2^23 - 1 counts for the reference voltage."""
+    counts = np.asarray(microvolts, float) * gain * (2**23 - 1) / 4.5e6
+    assert np.all(np.abs(counts - np.rint(counts)) <= np.abs(counts) * 2.0**-23), "not whole counts"
+    return np.rint(counts).astype(int)
+
+
 def real_eeg():
     """48 s of 8 channels, in counts at gain 24."""
     microvolts = np.loadtxt(

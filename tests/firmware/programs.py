@@ -1,0 +1,38 @@
+"""Builds and starts the firmware's programs."""
+
+import contextlib
+import importlib.util
+import subprocess
+import sys
+
+from tests.support import needs
+
+
+def make(folder, target, options=""):
+    """Make one target of the firmware's Makefile in `folder`, and return its path."""
+    product = folder / target
+    if product.exists():
+        return product
+    variables = [f"BUILD={folder}", f"PYTHON={sys.executable}", f"OPTIONS={options}", "CFLAGS=-O0"]
+    if not target.endswith((".elf", ".hex")):
+        needs.tool("cc")
+    elif not importlib.util.find_spec("ziglang"):
+        needs.missing("ziglang is not installed")
+    if target.endswith(".hex"):  # zig's own objcopy first compiles itself, for half a minute
+        variables.append(f"TO_HEX={needs.tool('objcopy')} -I elf32-little -O ihex")
+    command = [needs.tool("make"), "-s", "-f", "Makefile", "-f", "../tests/firmware/programs.mk", *variables]
+    made = subprocess.run(
+        [*command, product], cwd=needs.PROJECT / "firmware_ref", capture_output=True, text=True
+    )
+    assert made.returncode == 0, made.stderr
+    return product
+
+
+@contextlib.contextmanager
+def started(*command):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(list(map(str, command)), text=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
