@@ -3,6 +3,7 @@ extends: cyton
 name: cyton-daisy
 description: OpenBCI Cyton with Daisy through its USB dongle
 model: Cyton+Daisy
+twin: cyton-daisy
 verified: Against packets rebuilt from real recordings, and BrainFlow; the dialogue only in simulation
 
 labels: [Fp1, Fp2, C3, C4, P7, P8, O1, O2, F7, F8, F3, F4, T7, T8, P3, P4]

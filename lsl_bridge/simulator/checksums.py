@@ -1,0 +1,45 @@
+"""Sums, XORs and CRCs, written from their definitions."""
+
+from functools import cache, reduce
+from operator import xor
+
+from lsl_bridge.profile.frame import Checksum
+
+
+def _mirrored(number: int, width: int) -> int:
+    return sum((number >> bit & 1) << width - 1 - bit for bit in range(width))
+
+
+_MIRRORED_BYTES = bytes(_mirrored(byte, 8) for byte in range(256))
+
+
+@cache
+def _remainders(polynomial: int) -> list[int]:
+    """Of each byte, by a polynomial that has been moved to the top of 32 bits."""
+
+    def divide(register: int, _: int) -> int:
+        return (register << 1 & 0xFFFFFFFF) ^ (polynomial if register >> 31 else 0)
+
+    return [reduce(divide, range(8), byte << 24) for byte in range(256)]
+
+
+def checksums(checksum: Checksum, messages: list[bytes]) -> list[int]:
+    given = checksum.parameters
+    width, initial = given["width"], given["initial"]
+    if checksum.kind in ("sum", "xor"):
+        totals = [
+            sum(data, initial) if checksum.kind == "sum" else reduce(xor, data, initial) for data in messages
+        ]
+        return [((-total if checksum.negate else total) ^ given["final_xor"]) % 2**width for total in totals]
+    spare = 32 - width
+    remainders = _remainders(given["polynomial"] << spare)
+    results = []
+    for data in messages:
+        register = initial << spare
+        for byte in data.translate(_MIRRORED_BYTES) if given["reflect"] else data:
+            register = (register << 8 & 0xFFFFFFFF) ^ remainders[register >> 24 ^ byte]
+        register >>= spare
+        results.append(
+            (_mirrored(register, width) if given["reflect_output"] else register) ^ given["final_xor"]
+        )
+    return results

@@ -1,0 +1,147 @@
+"""A simulation in real time on a pty or a socket, for a bridge or any other program to open."""
+
+import contextlib
+import math
+import select
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any, Self
+
+from lsl_bridge.errors import BridgeError, UsageError
+from lsl_bridge.lsl import lsl_clock
+from lsl_bridge.profile import DEFAULT_PROFILE, Profile, load_profile
+from lsl_bridge.simulator.converter import Run
+from lsl_bridge.simulator.ports import Port, Pty, TcpCaller, TcpServer, Udp
+from lsl_bridge.simulator.simulation import Simulation
+from lsl_bridge.simulator.web import WebServer
+from lsl_bridge.transports.sockets import LOOPBACK, Address, parse_address
+
+_SHORTEST_WAIT = 0.001
+_LONGEST_WAIT = 0.02
+_CATCH_UP_SECONDS = 0.25
+_FORMS = "Give pty, a path for one, tcp://HOST:PORT, listen://HOST:PORT or udp://HOST:PORT."
+
+
+class Server:
+    """`source` is what the bridge will be given, and the board takes the other end; by default a pty, or the
+    board's own kind of socket. `board_host` is the board's address, for UDP and HTTP. Data goes nowhere but
+    to `source`, whatever address a client gives the board.
+
+    Takes the options of `Simulation`. As a context manager it runs on a thread of its own.
+    """
+
+    def __init__(
+        self,
+        source: str | Path | None = None,
+        profile: str | Path | Profile = DEFAULT_PROFILE,
+        *,
+        board_host: str = LOOPBACK,
+        **options: Any,
+    ) -> None:
+        self.clock = lsl_clock()
+        self.simulation = Simulation(load_profile(profile), now=self.clock(), connected=False, **options)
+        self.board = self.simulation.board
+        self.board_host = board_host
+        self.stop = threading.Event()
+        self._speaks_http = any(step.http for step in self.simulation.profile.control.start)
+        self._thread = threading.Thread(target=self.run, name="simulated-board", daemon=True)
+        with contextlib.ExitStack() as stack:
+            self._port = self._open_port(str(source or self._usual_source()), stack)
+            stack.callback(self._port.close)
+            if self._speaks_http:
+                stack.callback(self._serve_http().close)
+            self._resources = stack.pop_all()
+        self.source = self._port.source
+
+    @property
+    def truth(self) -> Run:
+        return self.board.truth
+
+    @property
+    def needs_address(self) -> bool:
+        """Whether the bridge must be told `board_host`."""
+        return self._speaks_http or self.board.has_control_port
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop.set()
+        self._thread.join()
+
+    def run(self, duration: float = math.inf) -> None:
+        """Serve until `stop` is set or the time is up, then release everything."""
+        end = self.clock() + duration
+        with self._resources:
+            while not self.stop.is_set() and self.clock() < end:
+                self._exchange(min(self.clock(), self.simulation.now + _CATCH_UP_SECONDS))
+                wait = min(max(self.simulation.next_time - self.clock(), _SHORTEST_WAIT), _LONGEST_WAIT)
+                if descriptors := self._port.descriptors():
+                    select.select(descriptors, [], [], wait)
+                else:
+                    time.sleep(wait)
+
+    def _exchange(self, now: float) -> None:
+        simulation, port = self.simulation, self._port
+        told_where = self.board.destination is not None or not self._speaks_http
+        if simulation.was_unplugged(now, now) or not told_where:
+            port.unplug()
+        else:
+            port.plug()
+        if port.connected != self.board.connected:
+            (simulation.connect if port.connected else simulation.disconnect)(now)
+        simulation.host_baud = port.host_baud()
+        simulation.write(port.receive(), now)
+        for data, _ in simulation.read(now):
+            port.send(data)
+        while simulation.replies:
+            port.send_reply(simulation.replies.popleft()[0])
+
+    def _usual_source(self) -> str:
+        network = self.simulation.profile.link.network
+        if self.board.has_control_port:
+            return f"udp://{LOOPBACK}:{network.port}"
+        if self.board.calls or self._speaks_http:
+            return f"listen://{LOOPBACK}:{network.port or 3000}"
+        if self.board.keeps_messages:
+            return f"udp://{LOOPBACK}:{network.port or 9000}"
+        return f"tcp://{LOOPBACK}:0" if network.port or sys.platform == "win32" else "pty"
+
+    def _open_port(self, source: str, stack: contextlib.ExitStack) -> Port:
+        profile = self.simulation.profile
+        scheme = source.partition("://")[0].lower() if "://" in source else "pty"
+        if scheme not in ("pty", "tcp", "listen", "udp") or source.lower().partition(":")[0] in (
+            "ble",
+            "sim",
+        ):
+            raise UsageError(f"A board cannot be offered on {source:.80}.", _FORMS)
+        if self.board.keeps_messages and scheme != "udp":
+            raise UsageError(
+                f"A {profile.name} board sends separate messages, which would run together on {source}.",
+                "Use udp://HOST:PORT, or `lsl-bridge run sim`.",
+            )
+        if self._speaks_http and scheme not in ("listen", "udp"):
+            raise UsageError(f"A {profile.name} board calls the bridge.", "Use listen:// or udp://.")
+        if scheme == "pty":
+            if source == "pty":
+                source = f"{stack.enter_context(tempfile.TemporaryDirectory(prefix='lsl-bridge-'))}/board"
+            return Pty(Path(source), self.board.baud)
+        address = parse_address(source, profile.link.network.port, binds=scheme == "tcp")
+        if scheme == "udp":
+            control_port = profile.link.network.control_port if self.board.has_control_port else None
+            return Udp(address, self.board_host, control_port)
+        return TcpServer(address) if scheme == "tcp" else TcpCaller(address)
+
+    def _serve_http(self) -> WebServer:
+        address = Address(self.board_host, self.simulation.profile.link.network.control_port or 80)
+        try:
+            return WebServer(address, lambda *request: self.simulation.http(*request, self.clock()))
+        except BridgeError as error:
+            raise BridgeError(
+                error.cause,
+                "Give both commands a profile that extends this one with another `link.network.control_port`.",
+            ) from None
