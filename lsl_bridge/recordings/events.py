@@ -1,0 +1,73 @@
+"""Reads back what the labels of the bridge's own markers say."""
+
+import re
+from dataclasses import dataclass
+
+from lsl_bridge.stream import MAX_USER_CODE, EventCode, Marker
+
+NO_CODE = 0
+"""The code of a marker from a program or a file that gave it none."""
+PADDING = "BAD_padding"
+"""Annotates the end of a BDF file, from where its last records hold no samples."""
+
+_GAP = re.compile(r"BAD_gap samples=([1-9][0-9]{0,11}) seconds=[0-9.]+ row=[0-9]+( estimated)?( unfilled)?")
+_UNDO = re.compile(r"undo (.*) time=(-?[0-9]{1,12}\.?[0-9]*)")
+_ASSIGNMENT = re.compile(r"code ([1-9][0-9]{0,4}) = (.+)")
+_WHOLE_NUMBER = re.compile(r"[0-9]{1,5}")
+_EVENTS = {
+    "BAD_gap": EventCode.GAP,
+    "BAD_splice": EventCode.GAP,
+    "link_lost": EventCode.LINK_LOST,
+    "link_restored": EventCode.LINK_RESTORED,
+    "lead_off": EventCode.LEAD_OFF,
+    "railed": EventCode.RAILED,
+    "contact_restored": EventCode.CONTACT_RESTORED,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    time: float
+    samples: int
+    estimated: bool
+
+
+def parse_gap(marker: Marker) -> Gap | None:
+    match = _GAP.fullmatch(marker.label) if marker.code == EventCode.GAP else None
+    return Gap(marker.time, int(match[1]), bool(match[2])) if match else None
+
+
+def parse_undo(label: str) -> tuple[str, float] | None:
+    """The label and time of the marker that a retraction names."""
+    match = _UNDO.fullmatch(label)
+    return (match[1], float(match[2])) if match else None
+
+
+def assignment_label(label: str, code: int) -> str:
+    return f"code {code} = {label}"
+
+
+def parse_assignment(text: str) -> tuple[str, int] | None:
+    match = _ASSIGNMENT.fullmatch(text)
+    return (match[2], int(match[1])) if match and int(match[1]) <= MAX_USER_CODE else None
+
+
+def implied_code(label: str) -> int:
+    """The code that a label has without any table: its own number, or that of the event it names."""
+    if _WHOLE_NUMBER.fullmatch(label) and int(label) <= MAX_USER_CODE:
+        return int(label)
+    return _EVENTS.get(label.partition(" ")[0], NO_CODE)
+
+
+def number_label(value: float) -> str:
+    """A numeric marker as text, with no decimals on a whole number."""
+    return str(int(value)) if float(value).is_integer() and abs(value) < 2**63 else f"{value:.7g}"
+
+
+def splice_marker(time: float, cause: str) -> Marker:
+    """Announce that the sample at `time` does not continue the one before it."""
+    return Marker(f"BAD_splice {cause}", EventCode.GAP, time)
+
+
+def can_be_undone(marker: Marker) -> bool:
+    return marker.code <= MAX_USER_CODE and not marker.origin

@@ -1,0 +1,100 @@
+"""The file under a writer. It is unbuffered, so whatever was written survives a killed process."""
+
+import contextlib
+import os
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+from lsl_bridge.errors import BridgeError, UsageError
+
+_FLAGS = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
+
+
+def refuse_source(source: str | Path, target: str | Path) -> None:
+    """Writing over the file that is being read would destroy it, under whatever name it is given."""
+    with contextlib.suppress(OSError):
+        if os.path.samefile(source, target):
+            raise UsageError(
+                f"{target} is the file that is being read.", "Choose another name for the new file."
+            )
+
+
+class Target:
+    """Claims its path at once, but leaves the disk as it was unless `begin` is called."""
+
+    def __init__(self, path: Path, *, overwrite: bool) -> None:
+        self.path = path
+        self.size = 0
+        self.failed = False
+        self._begun = False
+        self._created = True
+        try:
+            try:
+                descriptor = os.open(path, _FLAGS | os.O_EXCL, 0o666)
+            except FileExistsError:
+                if not overwrite:
+                    raise UsageError(
+                        f"{path} already exists.", "Choose another name, or pass --overwrite to replace it."
+                    ) from None
+                self._created = False
+                descriptor = os.open(path, _FLAGS, 0o666)
+        except OSError as error:
+            raise UsageError(
+                f"Cannot write {path}: {error.strerror}.",
+                "Choose a file in a folder that exists and that you may write to.",
+            ) from None
+        self._file = os.fdopen(descriptor, "r+b", buffering=0)
+        self._is_regular = stat.S_ISREG(os.fstat(descriptor).st_mode)
+
+    @property
+    def writable(self) -> bool:
+        return self._begun and not self.failed and not self._file.closed
+
+    def begin(self) -> None:
+        self._begun = True
+        self.truncate(0)
+
+    def append(self, data: bytes) -> None:
+        self.write_at(self.size, data)
+
+    def write_at(self, offset: int, data: bytes) -> None:
+        with self._reporting():
+            self._file.seek(offset)
+            rest = memoryview(data)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        self.size = max(self.size, offset + len(data))
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        with self._reporting():
+            self._file.seek(offset)
+            return self._file.read(size)
+
+    def truncate(self, size: int) -> None:
+        self.size = size
+        if self._is_regular:
+            with self._reporting():
+                self._file.truncate(size)
+
+    def close(self) -> None:
+        if self._file.closed:
+            return
+        with self._file:
+            if self.writable and self._is_regular:
+                with self._reporting():
+                    os.fsync(self._file.fileno())  # a network drive may report a full disk only now
+        if self._created and not self._begun:
+            self.path.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failed = True
+            with contextlib.suppress(OSError):
+                self._file.truncate(self.size)  # drops a half-written end, so that the file still opens
+            raise BridgeError(
+                f"Cannot write {self.path}: {error.strerror}.", "Free some space, or use another disk."
+            ) from None
