@@ -18,7 +18,7 @@ class ChannelStatus:
 @dataclass(slots=True)
 class Status:
     link: str = "connecting"
-    """`connecting`, `streaming`, `reconnecting` or `stopped`."""
+    """`connecting`, `waiting`, `streaming`, `reconnecting` or `stopped`."""
     loss_detection: LossDetection = "none"
     samples_received: int = 0
     samples_lost: int | None = None

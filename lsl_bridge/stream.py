@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Fill = Literal["linear", "hold", "nan", "none"]
 MAX_USER_CODE = 32000
+FILL_LIMIT_SECONDS = 120  # a longer gap is announced, but its rows are left out
 
 
 @dataclass(frozen=True, slots=True)

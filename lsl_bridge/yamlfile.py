@@ -134,7 +134,8 @@ def _read_text(path: Path, error: type[UsageError]) -> str:
             f"{path} is over the limit of {MAX_FILE_BYTES // 1024} kB.", "Check that this is the right file."
         )
     try:
-        return raw.decode(detect_encoding(raw)).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
+        # DOS tools end a file with Ctrl-Z, and text pasted from a web page brings no-break spaces.
+        return raw.decode(detect_encoding(raw)).rstrip("\x1a").replace("\xa0", " ")
     except UnicodeDecodeError as problem:
         line = raw.count(b"\n", 0, problem.start) + 1
         raise error(

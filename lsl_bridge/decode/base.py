@@ -94,6 +94,11 @@ class Decoder(ABC):
         positions = self._counter or self._time
         return positions.wrap if positions else None
 
+    def restart_counter(self) -> None:
+        """Number the next samples by their counter alone."""
+        if self._counter:
+            self._counter = CounterPositions(self.profile.layout)
+
     def _place(self, run: Run, counter: int, units: int, ticks: NDArray[np.int64] | None) -> list[Run]:
         """Number a run from its first counter value, or split it where its device times jump."""
         rows = len(run.microvolts)

@@ -121,7 +121,16 @@ class BinaryDecoder(Decoder):
         aux = np.empty((records, self._aux_columns), np.float32) if self._aux_columns else self._no_aux
         details = self._details
         rows, run_count, any_trigger = unpack(
-            self._data, count, self._silence_at, *self._tables, self._frames, self._held, microvolts, aux, details, self._runs
+            self._data,
+            count,
+            self._silence_at,
+            *self._tables,
+            self._frames,
+            self._held,
+            microvolts,
+            aux,
+            details,
+            self._runs,
         )
         runs: list[Run] = []
         table = self._runs[:run_count].tolist()

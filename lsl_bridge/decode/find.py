@@ -62,7 +62,9 @@ def _skipped(expected: int, counter: int, span: int, layout: Record) -> int:
 
 
 @helper
-def _judge(data: Bytes, at: int, size: int, end: int, final: bool, layout: Record, values: Record, pool: Integers) -> int:
+def _judge(
+    data: Bytes, at: int, size: int, end: int, final: bool, layout: Record, values: Record, pool: Integers
+) -> int:
     """Whether to believe a well-formed frame of samples that has no strong checksum."""
     counted = layout.peek_at >= 0
     span = 1 if layout.counts_frames else records_in(size, layout)
@@ -123,7 +125,10 @@ def _judge(data: Bytes, at: int, size: int, end: int, final: bool, layout: Recor
         later_size = frame_size(data, later, end, layout, values, pool) if later < end else INCOMPLETE
         if later_size == INCOMPLETE and not final:
             return _WAIT
-        if later_size > 0 and _skipped(following, _peek(data, later, end, layout, values, pool), span, layout) == 0:
+        if (
+            later_size > 0
+            and _skipped(following, _peek(data, later, end, layout, values, pool), span, layout) == 0
+        ):
             return _ACCEPT
     return _REJECT
 
@@ -142,7 +147,14 @@ def _remember(data: Bytes, at: int, size: int, layout: Record, values: Record, p
 
 @kernel
 def find_frames(
-    data: Bytes, at: int, end: int, final: bool, layouts: Record, values: Record, pool: Integers, frames: Integers
+    data: Bytes,
+    at: int,
+    end: int,
+    final: bool,
+    layouts: Record,
+    values: Record,
+    pool: Integers,
+    frames: Integers,
 ) -> tuple[int, int, int, int, int, bool]:
     """Fill `frames` from `data[at:end]`. With `final`, no more bytes will come.
 
@@ -174,7 +186,13 @@ def find_frames(
                 verdict = _ACCEPT if rows else _REJECT
             elif not layout.trusted:
                 successor = _peek(data, at + size, end, layout, values, pool)
-                verdict = _REJECT if successor == _ABSENT else _WAIT if successor == _UNKNOWN and not final else _ACCEPT
+                verdict = (
+                    _REJECT
+                    if successor == _ABSENT
+                    else _WAIT
+                    if successor == _UNKNOWN and not final
+                    else _ACCEPT
+                )
         if verdict == _WAIT:
             break
         if verdict == _REJECT:
@@ -185,7 +203,13 @@ def find_frames(
             at = end if layout.whole_message else at + 1
             continue
         frame = frames[np.uint64(count)]
-        frame[START], frame[SIZE], frame[RECORDS], frame[BEGIN], frame[END] = start, stored_size, rows, at, at + size
+        frame[START], frame[SIZE], frame[RECORDS], frame[BEGIN], frame[END] = (
+            start,
+            stored_size,
+            rows,
+            at,
+            at + size,
+        )
         layout.in_step, layout.junk = 1, 0
         layout.last_size = size if rows else layout.last_size
         count += 1

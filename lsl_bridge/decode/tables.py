@@ -68,7 +68,13 @@ class Tables:
 
     def forget_stream(self) -> None:
         """Make ready for bytes that do not continue the earlier ones."""
-        for key, value in {"in_step": 1, "next_counter": -1, "footer": -1, "half_counter": -1, "junk": 0}.items():
+        for key, value in {
+            "in_step": 1,
+            "next_counter": -1,
+            "footer": -1,
+            "half_counter": -1,
+            "junk": 0,
+        }.items():
             self.layout[key] = value
 
 
@@ -83,7 +89,9 @@ def build_tables(profile: Profile, *, whole_messages: bool) -> Tables:
         return start, len(pool)
 
     layout = np.zeros(1, LAYOUT)
-    scalars = _framing(frame, whole_messages) | _records(profile) | _counter(frame) | _checksum(frame.checksum)
+    scalars = (
+        _framing(frame, whole_messages) | _records(profile) | _counter(frame) | _checksum(frame.checksum)
+    )
     scalars["packed_kind"] = PACKED_TYPE if profile.protocol else -1
     for key, numbers in {
         "footers": b"".join(frame.all_footers),
@@ -178,7 +186,9 @@ def _records(profile: Profile) -> dict[str, Any]:
         "record_count": frame.records_in(frame.smallest_size),
         "channels": channels,
         "plain_i24be": samples.type == "i24be" and samples.width == 24 and not samples.zero,
-        "halves": {"alternates": ALTERNATING, "shared": SHARED}[frame.halves.counter] if frame.halves else NO_HALVES,
+        "halves": {"alternates": ALTERNATING, "shared": SHARED}[frame.halves.counter]
+        if frame.halves
+        else NO_HALVES,
         "first_half_at": channels if frame.halves and frame.halves.first == "upper" else 0,
         "has_triggers": any(field.role in ("trigger", "pulse") for field in extra_columns(profile).values()),
     }
@@ -228,7 +238,9 @@ def _crc(parameters: dict[str, Any]) -> dict[str, Any]:
     width, reflect = parameters["width"], parameters["reflect"]
     table = np.arange(256, dtype=np.uint32)
     if reflect:
-        polynomial, initial = (int(f"{parameters[key]:0{width}b}"[::-1], 2) for key in ("polynomial", "initial"))
+        polynomial, initial = (
+            int(f"{parameters[key]:0{width}b}"[::-1], 2) for key in ("polynomial", "initial")
+        )
         for _ in range(8):
             table = (table >> 1) ^ ((table & 1) * np.uint32(polynomial))
     else:

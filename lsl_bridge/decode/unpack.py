@@ -7,7 +7,16 @@ from lsl_bridge.decode.find import BEGIN, END, RECORDS, SIZE, START
 from lsl_bridge.decode.jit import helper, hot_helper, kernel
 from lsl_bridge.decode.positions import NO_TICK
 from lsl_bridge.decode.tables import ALTERNATING, COUNTER, FIRST_FIELD, PULSE, SAMPLE, TIME, TRIGGER
-from lsl_bridge.decode.validate import Bytes, Integers, Record, contains, locate, read_counter, read_integer, u64
+from lsl_bridge.decode.validate import (
+    Bytes,
+    Integers,
+    Record,
+    contains,
+    locate,
+    read_counter,
+    read_integer,
+    u64,
+)
 
 # Columns of the runs table.
 FIRST_ROW, FIRST_COUNTER, UNITS, SIDE = range(4)
@@ -22,7 +31,9 @@ def _read_number(data: Bytes, at: int, value: Record) -> float:
     bits = read_integer(data, at, value)
     if not value.is_float:
         return float(bits)
-    return np.float64(np.uint32(bits).view(np.float32)) if value.nbytes == 4 else np.int64(bits).view(np.float64)
+    return (
+        np.float64(np.uint32(bits).view(np.float32)) if value.nbytes == 4 else np.int64(bits).view(np.float64)
+    )
 
 
 @hot_helper
@@ -36,7 +47,14 @@ def _place_of(value: Record, start: int, size: int, record: int) -> int:
 
 @helper
 def _read_fields(
-    data: Bytes, start: int, size: int, record: int, values: Record, pool: Integers, held: NDArray[np.float64], first: bool
+    data: Bytes,
+    start: int,
+    size: int,
+    record: int,
+    values: Record,
+    pool: Integers,
+    held: NDArray[np.float64],
+    first: bool,
 ) -> tuple[int, int]:
     """Update the held extra values. Returns the trigger level and pulse."""
     level = pulse = 0.0
@@ -68,7 +86,9 @@ def _read_fields(
 
 
 @helper
-def _read_lead_off(data: Bytes, record: int, size: int, first_chip: int, layout: Record, pool: Integers) -> None:
+def _read_lead_off(
+    data: Bytes, record: int, size: int, first_chip: int, layout: Record, pool: Integers
+) -> None:
     """Bits 19 to 12 of a status word flag the P inputs, and bits 11 to 4 the N inputs."""
     for chip in range((layout.channels + 7) // 8):
         flags = 0
@@ -76,7 +96,10 @@ def _read_lead_off(data: Bytes, record: int, size: int, first_chip: int, layout:
             at = record + pool[layout.status + chip] % size
             word = (data[at] << 16 | data[at + 1] << 8 | data[at + 2]) + 0
             flags |= word >> 12 | word >> 4
-        for entry in range(layout.lead_off_bytes + 2 * chip, min(layout.lead_off_bytes + 2 * chip + 2, layout.lead_off_bytes_end)):
+        for entry in range(
+            layout.lead_off_bytes + 2 * chip,
+            min(layout.lead_off_bytes + 2 * chip + 2, layout.lead_off_bytes_end),
+        ):
             flags |= data[record + pool[entry] % size]
         layout.lead_off[min(first_chip + chip, len(layout.lead_off) - 1)] = flags & 255
 
@@ -122,7 +145,9 @@ def unpack(
 
             first_channel, is_first_half, modulus = 0, False, layout.modulus
             if layout.halves:
-                is_first_half = counter % 2 == 0 if layout.halves == ALTERNATING else counter != layout.half_counter
+                is_first_half = (
+                    counter % 2 == 0 if layout.halves == ALTERNATING else counter != layout.half_counter
+                )
                 if layout.halves == ALTERNATING:
                     counter, modulus = counter // 2, modulus // 2
                 first_channel = layout.first_half_at if is_first_half else channels - layout.first_half_at
@@ -153,7 +178,11 @@ def unpack(
                     continue
                 for channel in range(channels):
                     microvolts[row, layout.first_half_at + channel] = layout.half[channel]
-                level, pulse, begin = level or layout.half_level, layout.half_pulse or pulse, layout.half_begin
+                level, pulse, begin = (
+                    level or layout.half_level,
+                    layout.half_pulse or pulse,
+                    layout.half_begin,
+                )
 
             side = AFTER if begin >= silence_at else ACROSS if frames[index, END] > silence_at else BEFORE
             if side != last_side or (steps and counter != expected):

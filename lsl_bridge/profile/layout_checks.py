@@ -69,7 +69,7 @@ def _check_keys(frame: Frame, channels: int | None) -> None:
         )
     if frame.halves and frame.counter and (frame.counter.step > 1 or (frame.counter.modulus or 0) % 2):
         raise Invalid("halves", "Halves need a counter with a step of 1 and an even modulus.")
-    if frame.counter and not 4 <= (frame.counter.modulus or 2**frame.counter.width) // frame.counter.step:
+    if frame.counter and not (frame.counter.modulus or 2**frame.counter.width) // frame.counter.step >= 4:
         raise Invalid("counter", "It wraps too soon to show loss. Check `type` and `step`, or remove it.")
     if frame.format == "json" and frame.length and frame.length.at != 0:
         raise Invalid("length.at", "A JSON message's length must come first. Use `at: 0`.")

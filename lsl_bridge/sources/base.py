@@ -13,3 +13,9 @@ class Source(Protocol):
 
     def report(self, status: Status) -> None:
         """Fill in what this source knows. Called from any thread."""
+
+
+class FileSource(Source, Protocol):
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""

@@ -17,6 +17,8 @@ class Transport(ABC):
     Whatever breaks the link surfaces as `LinkError`, with its cause and remedy.
     """
 
+    kind = "serial"
+    """What a profile's `{link}` stands for: serial, ble, tcp, listen or udp."""
     keeps_messages = False
     """True when each read is exactly one notification or datagram."""
     may_reorder = False

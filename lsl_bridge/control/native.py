@@ -1,0 +1,192 @@
+"""Drives a board that speaks our own protocol (docs/protocol.md)."""
+
+import logging
+import math
+import secrets
+import struct
+
+from lsl_bridge.control.base import Controller, Conversation, Listen, Started
+from lsl_bridge.control.budget import choose_framing
+from lsl_bridge.control.diagnosis import explain_no_data
+from lsl_bridge.control.protocol import (
+    RANGE,
+    TOKEN,
+    Ability,
+    Descriptor,
+    Result,
+    Type,
+    encode_command,
+    find_reply,
+)
+from lsl_bridge.control.settings import describe_settings, encode_settings
+from lsl_bridge.errors import BridgeError, LinkError, UsageError
+from lsl_bridge.pipeline import Pipeline
+from lsl_bridge.transports.base import Arrival
+
+log = logging.getLogger(__name__)
+
+_REPEAT_SECONDS = 0.3
+_REPLY_SECONDS = 2.5
+_KEPT_BYTES = 1 << 22
+_FIRST_PINGS, _FIRST_PING_SECONDS = 24, 0.0173  # the first stamps depend on these
+_PING_SECONDS = 0.2371  # not round, so that pings sweep across a radio's connection interval
+_RESEND_CHECK_SECONDS = 0.01
+_MAX_REQUESTS = 8
+_STOP_SECONDS = 0.6
+_REFUSALS: dict[int, tuple[type[BridgeError], str, str]] = {
+    Result.UNKNOWN_COMMAND: (UsageError, "it does not know the command", "Update its firmware."),
+    Result.BAD_VALUE: (UsageError, "a value is not allowed", "Check the rate, gain and lead-off settings."),
+    Result.UNSUPPORTED: (
+        UsageError,
+        "its hardware cannot do that",
+        "Try a lower --rate or the profile's own reference. Chips in a daisy chain share their settings, so give "
+        "channels 1, 9, 17 and so on the same gain and input.",
+    ),
+    Result.CONVERTER_FAULT: (
+        LinkError,
+        "an ADS1299 is missing, or its registers read back wrong",
+        "Check the converter's supplies, clock and SPI wiring, then switch the board off and on.",
+    ),
+    Result.MICROAMPS_NOT_ALLOWED: (UsageError, "it allows no microampere currents", "Use 6nA or 24nA."),
+}
+
+
+class NativeController(Controller):
+    def __init__(self, pipeline: Pipeline, conversation: Conversation) -> None:
+        self._pipeline = pipeline
+        self._profile = pipeline.profile
+        self._link = conversation
+        self._sequence = 0
+        self._run_id = 0
+        self._serial: str | None = None
+        self._heard: list[Arrival] = []
+        self._after_reply = b""
+        self._resends = False
+        self._pings = 0
+        self._next_ping = 0.0
+
+    def start(self) -> Started:
+        self._link.transport.open(self._link.stop)
+        board = self._describe()
+        continues = board.run_id == self._run_id != 0
+        early_data = self._heard
+        if not continues:
+            board = self._configure(board)
+            self._run_id = secrets.randbelow(2**32 - 1) + 1
+            self._command(Type.START, self._run_id.to_bytes(4, "little"))
+            early_data = [(self._after_reply, self._heard[-1][1])] if self._after_reply else []
+            self._pings = 0
+        if self._serial not in (None, board.serial):
+            log.warning(
+                "Board %s has taken the place of board %s in this stream.", board.serial, self._serial
+            )
+        self._serial = board.serial
+        self._resends = Ability.RESEND in board.abilities
+        for hole in self._pipeline.holes:
+            hole.asked = -math.inf
+        identity = f"{board.model}:{board.serial}" if int(board.serial, 16) else self._link.transport.identity
+        confirmed = describe_settings(board.settings)
+        confirmed |= {"board_model": board.model, "serial_number": board.serial, "firmware": board.firmware}
+        return Started(
+            "continues" if continues else "restarts", identity, confirmed, self._resends, early_data
+        )
+
+    def tend(self, now: float) -> float:
+        if now >= self._next_ping:
+            self._send(Type.PING, TOKEN.pack(self._link.clock()))
+            self._pings += 1
+            self._next_ping = now + (_FIRST_PING_SECONDS if self._pings < _FIRST_PINGS else _PING_SECONDS)
+        if self._resends and self._pipeline.holes:
+            self._ask_again(now)
+            return min(self._next_ping, now + _RESEND_CHECK_SECONDS)
+        return self._next_ping
+
+    def stop(self, listen: Listen) -> None:
+        clock = self._link.clock
+        deadline = clock() + _STOP_SECONDS
+        while self._resends and self._pipeline.holes and (now := clock()) < deadline:
+            self._ask_again(now)
+            listen(_RESEND_CHECK_SECONDS)
+        deadline, repeat = clock() + _STOP_SECONDS, 0.0
+        self._pipeline.board_is_idle = False
+        while not self._pipeline.board_is_idle and (now := clock()) < deadline:
+            if now >= repeat:
+                self._send(Type.STOP)
+                repeat = now + _STOP_SECONDS / 3
+            listen(_RESEND_CHECK_SECONDS)
+
+    def _ask_again(self, now: float) -> None:
+        """The board serves requests in turn, so one has failed if a later one is being served, or none is."""
+        served, served_at = self._pipeline.last_recovery
+        patience = 0.03 + 1.5 * self._pipeline.round_trip
+        for hole in self._pipeline.holes[:_MAX_REQUESTS]:
+            if hole.asked < served or now - max(hole.asked, served_at) > patience or hole.asked == -math.inf:
+                hole.asked = self._link.clock()
+                self._send(Type.RESEND, RANGE.pack(hole.start % 2**32, hole.end - hole.start))
+
+    def _describe(self) -> Descriptor:
+        try:
+            board = Descriptor.parse(self._command(Type.DESCRIBE))
+        except struct.error:
+            raise LinkError("The board's descriptor is too short.", "Update its firmware.") from None
+        profile = self._profile
+        if 8 * board.chips != profile.channels:
+            raise UsageError(
+                f"The board, a {board.model}, has {8 * board.chips} channels; the profile {profile.name} has "
+                f"{profile.channels}.",
+                f"Give its own profile, probably --profile {board.model}.",
+            )
+        if not math.isclose(board.reference_volts, profile.reference_volts, rel_tol=1e-3):
+            raise UsageError(
+                f"The board's reference is {board.reference_volts:g} V, and the profile's {profile.reference_volts:g} V.",
+                f"Extend the profile with `reference_volts: {board.reference_volts:g}`.",
+            )
+        return board
+
+    def _configure(self, board: Descriptor) -> Descriptor:
+        framing = choose_framing(
+            self._profile,
+            board_capacity=board.link_bytes_per_second or math.inf,
+            link_capacity=self._link.transport.bytes_per_second or math.inf,
+            max_samples=board.max_samples_per_frame,
+            can_compress=Ability.COMPRESSION in board.abilities,
+        )
+        settings = encode_settings(self._profile, framing)
+        self._command(Type.CONFIGURE, settings)
+        board = self._describe()
+        asked, confirmed = describe_settings(settings), describe_settings(board.settings)
+        for key in ("rate", "gain"):  # samples would be wrong without these
+            if asked[key] != confirmed[key]:
+                raise UsageError(
+                    f"The board was asked for {key} {asked[key]}, but confirms {confirmed[key]}.",
+                    f"Use --{key} {confirmed[key]}.",
+                )
+        return board
+
+    def _send(self, kind: Type, payload: bytes = b"") -> None:
+        self._sequence = (self._sequence + 1) % 256
+        self._link.transport.write(encode_command(kind, self._sequence, payload))
+
+    def _command(self, kind: Type, payload: bytes = b"") -> bytes:
+        """Repeat a command until it is answered. Returns the reply's payload."""
+        link = self._link
+        self._sequence = (self._sequence + 1) % 256
+        self._heard, received = [], bytearray()
+        deadline = link.clock() + _REPLY_SECONDS
+        while (now := link.clock()) < deadline and len(received) < _KEPT_BYTES:
+            link.say(encode_command(kind, self._sequence, payload))
+            while arrival := link.hear(min(deadline, now + _REPEAT_SECONDS)):
+                self._heard.append(arrival)
+                searched = len(received)
+                received += arrival[0]
+                if not (found := find_reply(received, kind, self._sequence, searched)):
+                    continue
+                reply_kind, reply, end = found
+                self._after_reply = bytes(received[end:])
+                if reply_kind == Type.DESCRIPTOR or (reply[2] == Result.DONE and kind != Type.DESCRIBE):
+                    return reply
+                if reply[2] != Result.BUSY:
+                    unknown = (LinkError, f"error {reply[2]}", "Switch it off and on.")
+                    error, cause, remedy = _REFUSALS.get(reply[2], unknown)
+                    raise error(f"The board refused {kind.name}: {cause}.", remedy)
+        raise explain_no_data(self._profile, link.transport, link.heard, f"reply to {kind.name}")

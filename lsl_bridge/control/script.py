@@ -1,0 +1,105 @@
+"""Fills in a profile's dialogue with the user's settings, before anything is sent."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from lsl_bridge.errors import UsageError
+from lsl_bridge.profile import Profile
+from lsl_bridge.profile.control import PLACEHOLDER, Setting, Step
+from lsl_bridge.profile.values import bits_of, parse_bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """One step that applies, for one channel if it repeats."""
+
+    step: Step
+    values: Mapping[str, str]
+
+    def text(self, template: str, live: Mapping[str, str]) -> str:
+        """`live` has the values that are known only at the time of sending."""
+        return PLACEHOLDER.sub(lambda match: {**self.values, **live}[match[1]], template)
+
+    def message(self, live: Mapping[str, str]) -> bytes:
+        if self.step.send_bytes is None:
+            return self.text(self.step.send or "", live).encode()
+        values = {**self.values, **live}
+        return parse_bytes(PLACEHOLDER.sub(lambda match: _as_hex(match, values), self.step.send_bytes))
+
+
+def _as_hex(match: re.Match[str], values: Mapping[str, str]) -> str:
+    value, kind = values[match[1]], match[2]
+    try:
+        if kind is None:
+            return f" {parse_bytes(value).hex()} "
+        number = int(value, 16 if value.lower().startswith("0x") else 10)
+        return f" {number.to_bytes(bits_of(kind) // 8, 'little' if kind.endswith('le') else 'big').hex()} "
+    except (ValueError, OverflowError):
+        raise UsageError(
+            f"The profile's dialogue cannot send {value} as {match[0]}.",
+            "Give the placeholder a type that holds it, such as {rate:u16le}, or a table in `control.codes`.",
+        ) from None
+
+
+def write_script(profile: Profile, steps: Sequence[Step], link: str) -> list[Line]:
+    """`link` is the kind of link: serial, ble, tcp, listen or udp."""
+    return [
+        Line(
+            step,
+            {key: _code(profile, key, value) for key, value in settings.items() if key in step.placeholders},
+        )
+        for step in steps
+        for settings in _settings(profile, step, link)
+        if all(settings[key] in wanted for key, wanted in step.only.items())
+        and not (step.unless and all(settings[key] in unwanted for key, unwanted in step.unless.items()))
+    ]
+
+
+def _settings(profile: Profile, step: Step, link: str) -> Iterator[dict[Setting, str]]:
+    gains, inputs = [f"{gain:g}" for gain in profile.channel_gains], profile.channel_inputs
+    common: dict[Setting, str] = {
+        "rate": str(profile.rate),
+        "lead_off": profile.lead_off,
+        "test_signal": profile.test_signal,
+        "mode": profile.mode or "",
+        "link": link,
+    }
+    if step.each_channel:
+        for index, (gain, source) in enumerate(zip(gains, inputs, strict=True)):
+            yield common | {"channel": str(index + 1), "gain": gain, "input": source}
+        return
+    for key, values in (("gain", gains), ("input", inputs)):
+        if key in step.placeholders and len(set(values)) > 1:
+            raise UsageError(
+                f"A {profile.name} board has one {key} for all channels.", "Give a single value."
+            )
+    # A step for the whole board matches if any channel does.
+    gain = next((gain for gain in gains if gain in step.only.get("gain", ())), gains[0])
+    source = next((source for source in inputs if source in step.only.get("input", ())), inputs[0])
+    yield common | {"channel": "", "gain": gain, "input": source}
+
+
+def _code(profile: Profile, key: Setting, value: str) -> str:
+    table = profile.control.codes.get(key)
+    if table is None:
+        return value
+    if value not in table:
+        raise unknown_setting(profile, key, value)
+    return table[value]
+
+
+def unknown_setting(profile: Profile, key: Setting, value: str) -> UsageError:
+    return UsageError(
+        f"A {profile.name} board has no {key.replace('_', ' ')} `{value}`.",
+        f"Use one of: {', '.join(profile.control.codes[key])}.",
+    )
+
+
+def check_settings(profile: Profile) -> None:
+    """Refuse a setting that no step would send, because the board has no code for it."""
+    chosen: dict[Setting, Sequence[str]] = {"lead_off": [profile.lead_off], "input": profile.channel_inputs}
+    for key, values in chosen.items():
+        for value in values:
+            if value not in profile.control.codes.get(key, values):
+                raise unknown_setting(profile, key, value)

@@ -1,0 +1,34 @@
+"""Writes a capture, on a thread of its own."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from lsl_bridge.capture import FILE_HEADER, Kind, encode_record
+from lsl_bridge.outputs.worker import Worker
+from lsl_bridge.recordings.target import Target
+from lsl_bridge.stream import Marker
+
+
+class CaptureWriter:
+    def __init__(self, path: Path, setup: dict[str, Any], *, overwrite: bool) -> None:
+        self._target = Target(path, overwrite=overwrite)
+        self._beginning = FILE_HEADER + encode_record(Kind.SETUP, 0.0, setup)
+        self.worker = Worker(f"The capture {path}", self._target.close, pause=0.1)
+
+    def add(self, kind: Kind, time: float, payload: bytes | dict[str, Any] = b"") -> None:
+        if not self.worker.has_room(len(payload)):
+            # A capture with a hole would replay as another run, so it ends here.
+            self.worker.has_failed = True
+            self.worker.complain(f"{self.worker.name} cannot keep up, and ends here. Use a faster disk.")
+        self.worker.put(self._write, (kind, time, payload), len(payload))
+
+    def mark(self, marker: Marker) -> None:
+        self.add(Kind.MARKER, marker.time, asdict(marker))
+
+    def _write(self, record: tuple[Kind, float, bytes | dict[str, Any]]) -> None:
+        if self._beginning:  # not before, so that a board which cannot be reached leaves no file
+            self._target.begin()
+            self._target.append(self._beginning)
+            self._beginning = b""
+        self._target.append(encode_record(*record))

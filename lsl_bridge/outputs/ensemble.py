@@ -1,0 +1,93 @@
+"""All the outputs of one run: claims them, watches them and closes them."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from lsl_bridge.errors import UsageError
+from lsl_bridge.outputs.background import BackgroundSink
+from lsl_bridge.outputs.hub import Hub
+from lsl_bridge.outputs.lsl import LslOutput, SignalOutlet
+from lsl_bridge.outputs.worker import Worker
+from lsl_bridge.stream import Marker, Sink, StreamDescription
+
+_RECORDER_PAUSE_SECONDS = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Filters:
+    notch: float | None = None
+    band: tuple[float, float] | None = None
+    decimate: int | None = None
+
+    def __bool__(self) -> bool:
+        return (self.notch, self.band, self.decimate) != (None, None, None)
+
+    def check(self, rate: int) -> None:
+        if self:
+            from lsl_bridge.outputs.filtered import check_filters  # scipy is slow to load
+
+            check_filters(rate, notch=self.notch, band=self.band, decimate=self.decimate)
+
+
+class Ensemble:
+    def __init__(self, filters: Filters, codes: Mapping[str, int], *, publish: bool, may_wait: bool) -> None:
+        """With `may_wait`, slow outputs hold the source back."""
+        self.hub = Hub(self._amend)
+        self.lsl = LslOutput() if publish else None
+        self.settings: dict[str, str] = {}
+        """Added to the description."""
+        self.workers: list[Worker] = []
+        self._filters = filters
+        self._codes = codes
+        self._may_wait = may_wait
+        self._recorders: list[Sink] = []
+        self._filtered: SignalOutlet | None = None
+        if self.lsl:
+            self.hub.add(self.lsl)
+        if self.lsl and filters:
+            from lsl_bridge.outputs.filtered import FilteredOutput
+
+            self._filtered = SignalOutlet()
+            output = FilteredOutput(
+                self._filtered, notch=filters.notch, band=filters.band, decimate=filters.decimate
+            )
+            self.add(output, "The filtered stream")
+
+    @property
+    def has_consumers(self) -> bool:
+        return any(outlet.has_consumers for outlet in (self.lsl, self._filtered) if outlet)
+
+    @property
+    def errors(self) -> list[str]:
+        return [error for worker in self.workers for error in worker.errors]
+
+    def add(self, sink: Sink, name: str, pause: float = 0.0) -> Sink:
+        background = BackgroundSink(sink, name, pause=pause, may_wait=self._may_wait)
+        self.workers.append(background.worker)
+        self.hub.add(background)
+        return background
+
+    def record(self, path: Path, *, overwrite: bool) -> None:
+        from lsl_bridge.recordings import open_writer
+
+        writer = open_writer(path, overwrite=overwrite)
+        self._recorders.append(self.add(writer, f"The recording {path}", _RECORDER_PAUSE_SECONDS))
+
+    def mark_recordings(self, marker: Marker) -> None:
+        with contextlib.suppress(UsageError):  # the run has just ended
+            self.hub.mark(marker, self._recorders)
+
+    def close(self) -> None:
+        self.hub.seal()
+        for worker in self.workers:
+            worker.begin_closing()
+        self.hub.close()
+        for worker in self.workers:
+            worker.close()
+
+    def _amend(self, description: StreamDescription) -> StreamDescription:
+        self._filters.check(description.rate)
+        settings, codes = {**description.settings, **self.settings}, {**description.codes, **self._codes}
+        return replace(description, settings=settings, codes=codes)

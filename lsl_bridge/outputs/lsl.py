@@ -1,0 +1,114 @@
+"""Publishes blocks and markers on LSL."""
+
+import ctypes
+import time
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsl_bridge.errors import BridgeError
+from lsl_bridge.lsl import load_pylsl
+from lsl_bridge.outputs.metadata import StreamHeader, aux_header, marker_headers, signal_header
+from lsl_bridge.stream import FILL_LIMIT_SECONDS, Block, Marker, StreamDescription
+
+# liblsl drops the oldest samples of a consumer that falls further behind, so this exceeds the longest fill.
+_LEAST_BUFFER_SECONDS, _MOST_BUFFER_SECONDS = FILL_LIMIT_SECONDS + 5, 360
+_BUFFER_BYTES = 32 << 20
+_BYTES_PER_SAMPLE = 48  # liblsl's own, beside the values
+_LINGER_SECONDS = 0.7  # liblsl has no flush, and LabRecorder reads every 0.5 s
+
+
+def _copy_xml(source: Element, target: Any) -> None:
+    for child in source:
+        if len(child) or child.text is None:
+            _copy_xml(child, target.append_child(child.tag))
+        else:
+            target.append_child_value(child.tag, child.text)
+
+
+class _Outlet:
+    def __init__(self, header: StreamHeader) -> None:
+        pylsl = load_pylsl()
+        info = pylsl.StreamInfo(
+            header.name, header.type, header.channel_count, header.rate, header.format, header.source_id
+        )
+        _copy_xml(header.desc, info.desc())
+        seconds = _BUFFER_BYTES // max(1, header.rate * (4 * header.channel_count + _BYTES_PER_SAMPLE))
+        try:
+            self.outlet = pylsl.StreamOutlet(
+                info, 0, max(_LEAST_BUFFER_SECONDS, min(seconds, _MOST_BUFFER_SECONDS))
+            )
+        except RuntimeError:
+            raise BridgeError(
+                f"liblsl cannot create the stream {header.name}.",
+                "Close some LSL programs or raise PortRange in lsl_api.cfg; `lsl-bridge doctor` checks the rest.",
+            ) from None
+        self._channels = header.channel_count
+
+    def push(self, values: NDArray[np.float32], stamps: NDArray[np.float64]) -> None:
+        """As `push_chunk`, which would copy the stamps one by one, in Python."""
+        if values.shape != (len(stamps), self._channels):
+            raise ValueError(f"{values.shape} values do not match {len(stamps)} stamps")
+        self.outlet.do_push_chunk_n(
+            self.outlet.obj,
+            np.asarray(values, np.float32).tobytes(),
+            ctypes.c_ulong(values.size),
+            np.asarray(stamps, np.float64).tobytes(),
+            1,
+        )
+
+
+class SignalOutlet:
+    """One float32 stream. Markers are not its concern."""
+
+    def __init__(self) -> None:
+        self._outlets: list[_Outlet] = []
+        self._last_push = 0.0
+
+    @property
+    def has_consumers(self) -> bool:
+        return any(each.outlet.have_consumers() for each in self._outlets)
+
+    def open(self, description: StreamDescription) -> None:
+        self._outlets = [_Outlet(signal_header(description))]
+
+    def write(self, block: Block) -> None:
+        self._outlets[0].push(block.microvolts, block.timestamps)
+        self._last_push = time.monotonic()
+
+    def mark(self, marker: Marker) -> None:
+        pass
+
+    def close(self) -> None:
+        if self.has_consumers:
+            time.sleep(max(0.0, self._last_push + _LINGER_SECONDS - time.monotonic()))
+        self._outlets = []
+
+
+class LslOutput(SignalOutlet):
+    """The signal, both marker streams and, if it has channels, the aux stream."""
+
+    @property
+    def has_marker_consumers(self) -> bool:
+        return any(each.outlet.have_consumers() for each in self._outlets[1:3])
+
+    def open(self, description: StreamDescription) -> None:
+        # The signal comes last, so that whoever finds it can find the others too.
+        headers = [
+            *marker_headers(description),
+            *([aux_header(description)] if description.aux_channels else []),
+        ]
+        others = [_Outlet(header) for header in headers]
+        self._outlets = [_Outlet(signal_header(description)), *others]
+
+    def write(self, block: Block) -> None:
+        super().write(block)
+        if block.aux is not None and len(self._outlets) > 3:
+            self._outlets[3].push(block.aux, block.timestamps)
+
+    def mark(self, marker: Marker) -> None:
+        self._outlets[1].outlet.push_sample([marker.label], marker.time)
+        self._outlets[2].outlet.push_sample([int(marker.code)], marker.time)
+        self._last_push = time.monotonic()

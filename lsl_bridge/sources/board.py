@@ -1,0 +1,232 @@
+"""A live board: connects, reads, watches, reconnects and stops it."""
+
+import contextlib
+import logging
+import threading
+from pathlib import Path
+from typing import Any
+
+from lsl_bridge.capture import Kind
+from lsl_bridge.control.base import STOP_CHECK_SECONDS, Controller, Conversation
+from lsl_bridge.control.diagnosis import Heard, explain_no_data
+from lsl_bridge.control.dialogue import Dialogue
+from lsl_bridge.control.native import NativeController
+from lsl_bridge.control.settings import uses_microamps
+from lsl_bridge.decode.base import extra_columns
+from lsl_bridge.errors import LinkError, Stopped, UsageError
+from lsl_bridge.outputs.capture import CaptureWriter
+from lsl_bridge.profile import Profile
+from lsl_bridge.sources.session import Session, Setup, as_byte_stream
+from lsl_bridge.status import Status
+from lsl_bridge.stream import EventCode, Fill, Marker, Sink
+from lsl_bridge.transports import Transport, open_transport
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 0.2
+_FIRST_SAMPLE_SECONDS = 5.0  # opening a port resets some boards
+_IDLE_SECONDS = 0.5
+
+
+def open_board(
+    source: str | Path | Transport,
+    profile: Profile,
+    *,
+    name: str | None,
+    fill: Fill,
+    aux: bool,
+    max_delay: float | None,
+    wait: bool,
+    allow_microamps: bool,
+) -> "BoardSource":
+    """Check the settings and load the decoder, without connecting."""
+    if uses_microamps(profile) and not allow_microamps:
+        raise UsageError(
+            f"A lead-off current of {profile.lead_off_current} is meant for the bench, not for a person.",
+            "Use 6nA or 24nA, or add --allow-microamps if nobody is wearing the electrodes.",
+        )
+    if aux and not extra_columns(profile):
+        raise UsageError(f"A {profile.name} board sends no extra fields.", "Leave out --aux.")
+    transport = link_to(source, profile)
+    frame = profile.layout
+    if frame.per_message and frame.format == "binary" and not transport.keeps_messages:
+        profile = as_byte_stream(profile, transport.description)
+    return BoardSource(
+        transport, Setup(profile, name, fill, aux, max_delay, transport.may_reorder), wait=wait
+    )
+
+
+def link_to(source: str | Path | Transport, profile: Profile) -> Transport:
+    if isinstance(source, Transport):
+        return source
+    if source == "sim":
+        from lsl_bridge.simulator.transport import SimulatedTransport
+
+        return SimulatedTransport(profile)
+    return open_transport(str(source), profile)
+
+
+class BoardSource:
+    def __init__(self, transport: Transport, setup: Setup, *, wait: bool = False) -> None:
+        """With `wait`, a first connection that fails is tried again like any other."""
+        self.capture: CaptureWriter | None = None
+        self.setup = setup
+        self._transport = transport
+        self._wait = wait or transport.board_calls
+        self._session = Session(setup)
+        self._pipeline = self._session.pipeline
+        self._link = Conversation(transport, threading.Event(), self._note_dialogue)
+        self._controller: Controller = (
+            NativeController(self._pipeline, self._link)
+            if setup.profile.protocol
+            else Dialogue(setup.profile, self._link)
+        )
+        self._state = "connecting"
+        self._reconnects = 0
+        self._last_trouble = ""
+        self._is_started = False
+        self._last_sample = 0.0
+        self._bad_frames_at_stop: int | None = None
+
+    def run(self, sink: Sink, stop: threading.Event) -> None:
+        self._sink, self._link.stop = sink, stop
+        try:
+            with contextlib.suppress(Stopped):
+                self._stay_connected(stop)
+        finally:
+            self._bad_frames_at_stop = self._pipeline.decoder.bad_frames  # replies to the stop are not faults
+            try:
+                with contextlib.suppress(LinkError):
+                    self._controller.stop(self._listen if self._is_started else self._discard)
+                self._session.deliver(sink, self._pipeline.finish())
+            finally:
+                self._state = "stopped"
+                self._transport.release()
+
+    def report(self, status: Status) -> None:
+        self._pipeline.report(status)
+        status.link, status.reconnects = self._state, self._reconnects
+        if self._bad_frames_at_stop is not None:
+            status.bad_frames = self._bad_frames_at_stop
+
+    def _stay_connected(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            try:
+                self._connect()
+                self._stream(stop)
+            except (LinkError, UsageError) as error:
+                has_streamed = self._state in ("streaming", "reconnecting")
+                if not has_streamed and not (self._wait and isinstance(error, LinkError)):
+                    raise
+                self._lose_link(error)
+                stop.wait(_RETRY_SECONDS)
+
+    def _connect(self) -> None:
+        self._link.heard = Heard()
+        started = self._controller.start()
+        event: dict[str, Any] = {
+            key: getattr(started, key) for key in ("continuity", "identity", "settings", "resends")
+        }
+        self._record(Kind.LINK_STARTED, self._link.clock(), event)
+        self._session.link_started(self._sink, **event)
+        self._is_started = True
+        self._last_sample = self._link.clock()
+        for arrival in started.early_data:
+            self._take(*arrival)
+
+    def _stream(self, stop: threading.Event) -> None:
+        """The time is checked only after a read, so a pause of this process is never taken for the board's."""
+        pipeline, read, clock = self._pipeline, self._transport.read, self._link.clock
+        silence = self.setup.profile.link.silence
+        now = next_tending = clock()
+        while not stop.is_set():
+            if now >= next_tending or pipeline.holes:
+                next_tending = self._controller.tend(now)
+            if arrival := read(min(STOP_CHECK_SECONDS, max(0.0, next_tending - now))):
+                self._take(*arrival)
+            now = clock()
+            if not arrival and pipeline.holes:
+                self._take(b"", now)
+            quiet = now - self._last_sample
+            if quiet > _IDLE_SECONDS or quiet > silence:
+                self._watch(quiet, silence)
+
+    def _watch(self, quiet: float, silence: float) -> None:
+        is_streaming = self._state == "streaming"
+        if not is_streaming and not self._pipeline.samples_decoded:
+            silence = max(silence, _FIRST_SAMPLE_SECONDS)
+        has_restarted = is_streaming and self._pipeline.board_is_idle
+        if quiet <= silence and not has_restarted:
+            return
+        last_sample = self._last_sample
+        for _ in range(64):  # whatever queued up while this process was suspended
+            if not self._listen(0.005) or self._last_sample != last_sample:
+                break
+        if self._last_sample != last_sample:
+            return
+        if has_restarted:
+            raise LinkError("The board has restarted.")
+        if is_streaming:
+            raise LinkError(f"No sample has come from {self._transport.description} for {silence:g} s.")
+        raise explain_no_data(self.setup.profile, self._transport, self._link.heard, "sample")
+
+    def _take(self, data: bytes, arrival: float) -> None:
+        pipeline = self._pipeline
+        if self.capture:
+            self.capture.add(Kind.DATA, arrival, data)
+        decoded = pipeline.samples_decoded
+        output = pipeline.feed(data, arrival)
+        if pipeline.samples_decoded != decoded:
+            self._last_sample = max(arrival, self._last_sample)
+            if self._state != "streaming":
+                self._gain_link(arrival)
+        elif self._state != "streaming":
+            self._link.heard.add(data)
+        if output:
+            self._session.deliver(self._sink, output)
+
+    def _listen(self, seconds: float) -> bool:
+        if arrival := self._transport.read(seconds):
+            self._take(*arrival)
+        return arrival is not None
+
+    def _discard(self, seconds: float) -> bool:
+        return self._transport.read(seconds) is not None
+
+    def _gain_link(self, now: float) -> None:
+        self._transport.confirm()
+        if self._state == "reconnecting":
+            self._reconnects += 1
+            log.info("The link is back: %s.", self._transport.description)
+            self._announce("link_restored", EventCode.LINK_RESTORED, now)
+        self._state, self._last_trouble = "streaming", ""
+
+    def _lose_link(self, error: LinkError | UsageError) -> None:
+        now = self._link.clock()
+        if self._is_started:
+            self._is_started = False
+            self._record(Kind.LINK_LOST, now)
+            self._session.deliver(self._sink, self._pipeline.link_lost())
+        if self._pipeline.holes:
+            self._take(b"", now)
+        if self._state == "streaming":
+            self._announce("link_lost", EventCode.LINK_LOST, now)
+        self._state = "reconnecting" if self._state in ("streaming", "reconnecting") else "waiting"
+        trouble = "".join(filter(str.isalpha, error.cause))  # the same, whatever the counts in it
+        if trouble != self._last_trouble:
+            log.warning("%s Trying again.", f"{error.cause} {error.remedy}".strip())
+            self._last_trouble = trouble
+        self._transport.close()
+
+    def _announce(self, label: str, code: int, time: float) -> None:
+        marker = Marker(label, code, time)
+        if self.capture:
+            self.capture.mark(marker)
+        self._sink.mark(marker)
+
+    def _record(self, kind: Kind, time: float, payload: bytes | dict[str, Any] = b"") -> None:
+        if self.capture:
+            self.capture.add(kind, time, payload)
+
+    def _note_dialogue(self, is_ours: bool, data: bytes, time: float) -> None:
+        self._record(Kind.SAID if is_ours else Kind.HEARD, time, data)

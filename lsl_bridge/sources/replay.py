@@ -1,0 +1,192 @@
+"""Decodes saved bytes again: a capture, with its arrival times, or a raw dump without them."""
+
+import contextlib
+import json
+import threading
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, BinaryIO, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from lsl_bridge.capture import Kind, Record, read_records
+from lsl_bridge.errors import BridgeError, Stopped, UsageError
+from lsl_bridge.profile import Profile
+from lsl_bridge.sources.pacing import Player
+from lsl_bridge.sources.session import Session, Setup, as_byte_stream
+from lsl_bridge.status import Status
+from lsl_bridge.stream import EventCode, Fill, Marker, Sink
+from lsl_bridge.text import printable
+from lsl_bridge.timeline.sequencer import Continuity
+from lsl_bridge.yamlfile import Document, validate
+
+_LEAST_RAW_READ_BYTES = 64
+_RAW_READ_SECONDS = 0.02
+_MOST_RAW_READ_BYTES = 1 << 16
+
+
+class _Saved(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, str_max_length=4096)
+
+
+class _SavedSetup(_Saved):
+    profile: dict[str, Any]
+    name: str | None
+    fill: Fill
+    aux: bool
+    max_delay: Annotated[float, Field(ge=0, le=600)] | None
+    may_reorder: bool
+
+
+class _SavedStart(_Saved):
+    continuity: Continuity
+    identity: str
+    settings: dict[Annotated[str, Field(pattern=r"^[a-z_]{1,40}$")], str]
+    resends: bool
+
+
+class _SavedMarker(_Saved):
+    label: str
+    code: Annotated[int, Field(ge=1, le=32767)]
+    time: Annotated[float, Field(gt=-1e10, lt=1e10)]
+    retracts: "_SavedMarker | None" = None
+
+    def restore(self) -> Marker:
+        return Marker(
+            printable(self.label), self.code, self.time, retracts=self.retracts and self.retracts.restore()
+        )
+
+
+Saved = TypeVar("Saved", bound=_Saved)
+
+
+class _Replay(ABC):
+    def __init__(self, path: Path, setup: Setup, *, speed: float, loop: bool, timed: bool) -> None:
+        self.progress = 0.0
+        self._path, self._setup, self._speed, self._loop, self._timed = path, setup, speed, loop, timed
+        self._size = max(1, path.stat().st_size)
+        self._session = Session(setup, timed=timed)
+        self._earlier = Status(samples_lost=0)
+        self._reconnects = 0
+
+    def run(self, sink: Sink, stop: threading.Event) -> None:
+        player = Player(sink, stop, self._speed)
+        with contextlib.suppress(Stopped):
+            self._play(player, stop)
+            while self._loop:
+                self.report(totals := Status())
+                self._earlier, self._session = totals, Session(self._setup, timed=self._timed)
+                player.begin_again()
+                self._play(player, stop)
+
+    def report(self, status: Status) -> None:
+        self._session.pipeline.report(status)
+        status.link, status.reconnects = "streaming", self._reconnects
+        for key in ("samples_received", "samples_lost", "samples_lost_estimated", "gaps", "bad_frames"):
+            if getattr(status, key) is not None:
+                setattr(status, key, getattr(status, key) + getattr(self._earlier, key))
+
+    def _play(self, player: Player, stop: threading.Event) -> None:
+        try:
+            with self._path.open("rb") as file:
+                while self._play_some(file, player):
+                    self.progress = min(1.0, file.tell() / self._size)
+                    if stop.is_set():
+                        raise Stopped
+        except OSError as error:
+            raise BridgeError(f"Cannot read {self._path}: {error.strerror}.", "Check the disk.") from None
+        self._session.deliver(player, self._session.pipeline.finish())
+        if not self._session.pipeline.samples_decoded:
+            raise UsageError(
+                f"{self._path} holds no sample that fits the profile {self._setup.profile.name}.",
+                "Give the board's profile with --profile. `lsl-bridge profiles inspect` says why frames fail, and "
+                "`lsl-bridge profiles probe` drafts a profile.",
+            )
+
+    @abstractmethod
+    def _play_some(self, file: BinaryIO, player: Player) -> bool:
+        """Returns False at the end of the file."""
+
+
+class RawSource(_Replay):
+    def __init__(self, path: Path, setup: Setup, *, speed: float, loop: bool) -> None:
+        profile = setup.profile
+        if profile.layout.per_message and profile.layout.format == "binary":
+            setup = replace(setup, profile=as_byte_stream(profile, str(path)))
+        super().__init__(path, setup, speed=speed, loop=loop, timed=False)
+        wanted = speed * _RAW_READ_SECONDS * profile.rate * 3 * (profile.channels or 8)
+        self._read_bytes = int(max(_LEAST_RAW_READ_BYTES, min(wanted, _MOST_RAW_READ_BYTES)))
+
+    def _play_some(self, file: BinaryIO, player: Player) -> bool:
+        if not file.tell():
+            self._session.link_started(player, "continues", f"file:{self._path.resolve()}", {}, False)
+        data = file.read(self._read_bytes)
+        self._session.deliver(player, self._session.pipeline.feed(data, 0.0))
+        return bool(data)
+
+
+class CaptureSource(_Replay):
+    def __init__(
+        self,
+        path: Path,
+        profile: Profile | None,
+        overrides: dict[str, Any],
+        *,
+        name: str | None,
+        fill: Fill | None,
+        aux: bool,
+        speed: float,
+        loop: bool,
+    ) -> None:
+        """The capture's own profile and options hold, except for those given."""
+        self._path = path
+        saved = self.read_setup(path)
+        board = (profile or saved.profile).override(**overrides)
+        setup = replace(
+            saved, profile=board, name=name or saved.name, fill=fill or saved.fill, aux=aux or saved.aux
+        )
+        super().__init__(path, setup, speed=speed, loop=loop, timed=True)
+
+    @staticmethod
+    def read_setup(path: Path) -> Setup:
+        with path.open("rb") as file:
+            record = next(read_records(file, path), None)
+        if record is None or record.kind != Kind.SETUP:
+            raise UsageError(f"{path} ends, or is damaged, before its profile.", "Make the capture again.")
+        saved = _parse(path, record, _SavedSetup)
+        try:
+            profile = validate(Document(saved.profile, {}), Profile)
+        except UsageError as error:
+            raise UsageError(f"The profile in {path} is not valid. {error.cause}", error.remedy) from None
+        return Setup(profile, saved.name, saved.fill, saved.aux, saved.max_delay, saved.may_reorder)
+
+    def _play_some(self, file: BinaryIO, player: Player) -> bool:
+        if not file.tell():
+            self._records = read_records(file, self._path)
+        session, record = self._session, next(self._records, None)
+        if record is None:
+            return False
+        if record.kind == Kind.DATA:
+            session.deliver(player, session.pipeline.feed(record.payload, record.time))
+        elif record.kind == Kind.LINK_STARTED:
+            start = _parse(self._path, record, _SavedStart)
+            session.link_started(
+                player, start.continuity, f"replay:{start.identity}", start.settings, start.resends
+            )
+        elif record.kind == Kind.LINK_LOST:
+            session.deliver(player, session.pipeline.link_lost())
+        elif record.kind == Kind.MARKER:
+            marker = _parse(self._path, record, _SavedMarker).restore()
+            self._reconnects += marker.code == EventCode.LINK_RESTORED
+            player.mark(marker)
+        return True
+
+
+def _parse(path: Path, record: Record, model: type[Saved]) -> Saved:
+    try:
+        return model.model_validate(json.loads(record.payload))
+    except (ValueError, ValidationError, RecursionError):
+        raise UsageError(
+            f"{path} has a {Kind(record.kind).name} record that makes no sense.", "Make the capture again."
+        ) from None

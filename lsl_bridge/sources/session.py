@@ -1,0 +1,81 @@
+"""One run of a board's pipeline, live or replayed: the events that a capture holds, and their effects."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from lsl_bridge.description import describe_board
+from lsl_bridge.errors import UsageError
+from lsl_bridge.pipeline import Output, Pipeline
+from lsl_bridge.profile import Profile
+from lsl_bridge.stream import Block, Fill, Sink, StreamDescription
+from lsl_bridge.timeline.sequencer import Continuity
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    profile: Profile
+    name: str | None = None
+    fill: Fill = "linear"
+    aux: bool = False
+    max_delay: float | None = None
+    may_reorder: bool = False
+
+    def as_dict(self) -> dict[str, Any]:
+        options = {key: getattr(self, key) for key in ("name", "fill", "aux", "max_delay", "may_reorder")}
+        return {"profile": self.profile.model_dump(mode="json", exclude_defaults=True), **options}
+
+
+def as_byte_stream(profile: Profile, where: str) -> Profile:
+    """The profile of a board that sends whole messages, for a link or file that does not keep them apart."""
+    frame, records = profile.layout, profile.layout.records
+    varies = records and not (frame.size or frame.length or records.count)
+    if frame.skip or frame.skip_by_size or (records and varies and (records.at or records.trailer)):
+        raise UsageError(
+            f"The bytes of {where} do not show where each {profile.name} message ends.",
+            "Use the board's own link, BLE or UDP, and save its messages with --capture.",
+        )
+    size = frame.size or (None if frame.length else frame.smallest_size)
+    return profile.model_copy(update={"frame": frame.model_copy(update={"per_message": False, "size": size})})
+
+
+class Session:
+    """Opens the sink as soon as the stream can be described."""
+
+    def __init__(self, setup: Setup, *, timed: bool = True) -> None:
+        self.setup = setup
+        self.pipeline = Pipeline(
+            setup.profile, setup.fill, setup.aux, setup.max_delay, setup.may_reorder, timed=timed
+        )
+        self.is_open = False
+        self._describe: Callable[[], StreamDescription] | None = None
+
+    def link_started(
+        self, sink: Sink, continuity: Continuity, identity: str, settings: dict[str, str], resends: bool
+    ) -> None:
+        setup = self.setup
+        self._describe = lambda: describe_board(
+            self.pipeline.profile,
+            name=setup.name,
+            identity=identity,
+            fill=setup.fill,
+            aux=setup.aux,
+            settings=settings,
+        )
+        if self.pipeline.profile.channels:
+            self._open(sink)
+        self.deliver(sink, self.pipeline.link_started(continuity, resends=resends))
+
+    def deliver(self, sink: Sink, output: Output) -> None:
+        if output and not self.is_open:
+            self._open(sink)
+        for item in output:
+            if isinstance(item, Block):
+                sink.write(item)
+            else:
+                sink.mark(item)
+
+    def _open(self, sink: Sink) -> None:
+        if not self.is_open and self._describe:
+            sink.open(self._describe())
+            self.is_open = True

@@ -1,0 +1,1 @@
+"""Gives decoded samples their rows and true times, and declares what is missing. No I/O, and no clock."""

@@ -1,0 +1,65 @@
+"""Watches each channel's level, and whether its electrode is off or its amplifier railed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsl_bridge.status import ChannelStatus, Contact
+from lsl_bridge.stream import Block, Channel, EventCode, Marker
+
+_WINDOW_SECONDS = 0.5
+_WINDOWS_TO_RESTORE = 2  # so that a poor contact does not flood the marker streams
+_RAILED_SHARE_OF_RANGE = 0.99
+_MAX_ROWS = 256  # examined per window; more would cost time and show nothing new
+_EVENTS = {
+    "lead-off": ("lead_off", EventCode.LEAD_OFF),
+    "railed": ("railed", EventCode.RAILED),
+    "ok": ("contact_restored", EventCode.CONTACT_RESTORED),
+}
+
+
+def contact_marker(label: str, contact: Contact, time: float) -> Marker:
+    event, code = _EVENTS[contact]
+    return Marker(f"{event} {label}", code, time)
+
+
+class ContactMonitor:
+    def __init__(self, channels: Sequence[Channel], rate: int) -> None:
+        self.channels: list[ChannelStatus] = []
+        self._labels = [channel.label for channel in channels]
+        self._rails = np.array(
+            [_RAILED_SHARE_OF_RANGE * (each.range_microvolts or np.inf) for each in channels]
+        )
+        self._window_rows = max(2, round(_WINDOW_SECONDS * rate))
+        self._blocks: list[Block] = []
+        self._rows = 0
+        self._announced: list[Contact] = ["ok"] * len(channels)
+        self._good_windows = [0] * len(channels)
+
+    def add(self, items: Sequence[Block | Marker]) -> bool:
+        """Returns whether there is enough for `examine`."""
+        for block in items:
+            if isinstance(block, Block) and not block.filled:
+                self._blocks.append(block)
+                self._rows += len(block.timestamps)
+        return self._rows >= self._window_rows
+
+    def examine(self, lead_off: int = 0) -> list[Marker]:
+        """Update `channels`, and announce changes. `lead_off` has a bit for each channel."""
+        time = float(self._blocks[0].timestamps[0])
+        values = np.concatenate([block.microvolts for block in self._blocks])[:: self._rows // _MAX_ROWS + 1]
+        self._blocks, self._rows = [], 0
+        with np.errstate(all="ignore"):  # a board that sends floats can send any
+            levels = np.nan_to_num(values.std(axis=0, dtype=np.float64)).tolist()
+            railed = (np.abs(values).max(axis=0) >= self._rails).tolist()
+        channels, markers = [], []
+        for index, label in enumerate(self._labels):
+            contact: Contact = "lead-off" if lead_off >> index & 1 else "railed" if railed[index] else "ok"
+            self._good_windows[index] = self._good_windows[index] + 1 if contact == "ok" else 0
+            if contact != self._announced[index] and self._good_windows[index] in (0, _WINDOWS_TO_RESTORE):
+                self._announced[index] = contact
+                markers.append(contact_marker(label, contact, time))
+            flat = contact == "ok" and not levels[index]
+            channels.append(ChannelStatus(label, levels[index], "flat" if flat else contact))
+        self.channels = channels
+        return markers

@@ -1,0 +1,115 @@
+"""Weeds out repeats and stray counter values, without looking at time.
+
+A bad radio repeats packets, swaps them and corrupts their counters. So one sample that breaks the sequence is held until
+a second agrees with it. The steps that remain in the output are real: loss, a wrap or a restart.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from lsl_bridge.decode import Run
+
+_NEAR_ROWS = 8
+_ROWS_TO_CONFIRM_BACKWARD = 3
+_MAX_HELD = 16
+_REMEMBERED_RUNS = 256
+
+
+class StrayFilter:
+    def __init__(self) -> None:
+        self.discarded = 0
+        self._next: int | None = None
+        self._held: list[Run] = []
+        self._recent: deque[Run] = deque(maxlen=_REMEMBERED_RUNS)
+        self._skipped: deque[range] = deque(maxlen=8)
+
+    def push(self, run: Run) -> list[Run]:
+        if self._next is None or (run.position == self._next and not self._held):
+            self._next = run.position + len(run.microvolts)
+            self._recent.append(run)
+            return [run]
+        while stale := self._stale_rows(run):
+            self.discarded += stale
+            if not len((run := run.cut(stale)).microvolts):
+                return []
+        self._held.append(run)
+        chain = self._chain()
+        if chain[0].position < self._next:
+            rows = sum(len(each.microvolts) for each in chain)
+            return self._step_back(chain) if rows >= _ROWS_TO_CONFIRM_BACKWARD else self._limit_held()
+        agrees = any(
+            self._next <= before.position and 0 <= run.position - before.end <= _NEAR_ROWS
+            for before in self._held[-2:-1]
+        )
+        if agrees or run.position == self._next or len(run.microvolts) > 1:
+            return self._release(self._next, run.end)
+        return self._limit_held()
+
+    def flush(self) -> list[Run]:
+        """Nothing more will come to confirm what is held, and what comes later may start anywhere."""
+        ready = self._release(self._next, self._next + _NEAR_ROWS + 1) if self._next is not None else []
+        self.discarded += sum(len(run.microvolts) for run in self._held)
+        self._next, self._held = None, []
+        self._recent.clear()
+        self._skipped.clear()
+        return ready
+
+    def _stale_rows(self, run: Run) -> int:
+        """How many leading rows repeat earlier ones, or were already given up."""
+        if run.position >= (self._next or 0):
+            return 0
+        for skipped in self._skipped:
+            if run.position in skipped and run.since_start != 0:
+                return min(run.end, skipped.stop) - run.position
+        newest = self._recent[-1]
+        if run.position < newest.end - 1 and np.array_equal(run.microvolts[0], newest.microvolts[-1]):
+            return 0  # in a flat signal, equal values prove nothing
+        for earlier in reversed(self._recent):
+            if earlier.position <= run.position < earlier.end:
+                same = earlier.microvolts[run.position - earlier.position : run.end - earlier.position]
+                return len(same) if np.array_equal(same, run.microvolts[: len(same)]) else 0
+        return 0
+
+    def _chain(self) -> list[Run]:
+        """The latest held runs that follow one another exactly."""
+        first = len(self._held) - 1
+        while first and self._held[first - 1].end == self._held[first].position:
+            first -= 1
+        return self._held[first:]
+
+    def _limit_held(self) -> list[Run]:
+        if len(self._held) > _MAX_HELD:
+            self.discarded += len(self._held.pop(0).microvolts)
+        return []
+
+    def _step_back(self, chain: list[Run]) -> list[Run]:
+        assert self._next is not None
+        if self._next - chain[0].position < _ROWS_TO_CONFIRM_BACKWARD and chain[0].since_start != 0:
+            return self._release(self._next, chain[-1].end)  # a repeat that the link has altered
+        del self._held[-len(chain) :]
+        before = self._release(self._next, self._next + _NEAR_ROWS)
+        self._held += chain
+        self._skipped.clear()
+        self._next = min(run.position for run in self._held if run.position >= chain[0].position - _NEAR_ROWS)
+        return before + self._release(self._next, chain[-1].end)
+
+    def _release(self, start: int, end: int) -> list[Run]:
+        """Pass on the held rows of this range in order. Of two with one position, the later arrival counts."""
+        ready, rest = [], []
+        for run in sorted(self._held[::-1], key=lambda run: run.position):
+            if run.position >= end or run.end <= start:
+                rest.append(run)
+                continue
+            if run.position > start:
+                self._skipped.append(range(start, run.position))
+            elif run.position < start:
+                self.discarded += start - run.position
+                run = run.cut(start - run.position)
+            ready.append(run)
+            self._next = start = run.end
+        self._recent += ready
+        self._held = [run for run in rest if not ready or 0 <= run.position - start <= _NEAR_ROWS]
+        self.discarded += sum(len(run.microvolts) for run in rest)
+        self.discarded -= sum(len(run.microvolts) for run in self._held)
+        return ready
