@@ -238,7 +238,7 @@ class BleTransport(Transport):
             if not each.service_uuid.startswith("000018")  # the standard ones, such as the battery's
         )
         raise LinkError(
-            f"{board} lacks the Bluetooth characteristics that the profile names. It has: {offered or 'none'}.",
+            f"{board} lacks the Bluetooth characteristics in the profile. It has: {offered or 'none'}.",
             "Choose the board's own profile with --profile, or correct `link.ble` in it.",
         )
 

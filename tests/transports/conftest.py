@@ -1,8 +1,12 @@
+import contextlib
+
 import pytest
 
 from lsl_bridge.profile import load_profile
 from lsl_bridge.transports import open_transport
+from tests.support import live
 from tests.support.bluez import BlueZ
+from tests.transports.usb import Cable, UsbTree
 
 
 @pytest.fixture
@@ -23,3 +27,37 @@ def link():
 def bluez():
     with BlueZ() as running:
         yield running
+
+
+@pytest.fixture
+def plug():
+    """Makes cables, and unplugs them after the test."""
+    cables = []
+
+    def plug(path):
+        cables.append(Cable(path))
+        return cables[-1]
+
+    yield plug
+    for cable in cables:
+        cable.unplug()
+
+
+@pytest.fixture
+def cable(plug, tmp_path):
+    return plug(tmp_path / "ttyEEG")
+
+
+@pytest.fixture
+def usb(tmp_path, monkeypatch):
+    """Commands that the test starts see only these adapters."""
+    tree = UsbTree(tmp_path / "system")
+    monkeypatch.setattr(live, "COMMAND", [*tree.prefix, *live.COMMAND])
+    return tree
+
+
+@pytest.fixture
+def own():
+    """Closes what it is given, after the test."""
+    with contextlib.ExitStack() as stack:
+        yield stack.enter_context
