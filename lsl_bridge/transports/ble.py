@@ -54,6 +54,7 @@ class _Inbox:
 
 
 class BleTransport(Transport):
+    kind = "ble"
     keeps_messages = True
 
     def __init__(self, target: str | None, profile: Profile) -> None:

@@ -96,6 +96,8 @@ class _Tcp(Transport):
 
 
 class TcpClient(_Tcp):
+    kind = "tcp"
+
     @property
     def description(self) -> str:
         return f"tcp://{self._address}"
@@ -146,6 +148,7 @@ class TcpClient(_Tcp):
 
 
 class TcpListener(_Tcp):
+    kind = "listen"
     board_calls = True
 
     def __init__(self, address: Address, link: Link) -> None:

@@ -31,6 +31,7 @@ _MAX_HELD_DATAGRAMS = 2048
 
 
 class UdpTransport(Transport):
+    kind = "udp"
     keeps_messages = True
     may_reorder = True
 
