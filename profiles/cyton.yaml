@@ -56,6 +56,7 @@ control:
     - {send: "/{mode}", expect: $$$, only: {mode: [default, analog, digital, marker]}}
     - {send: d, expect: $$$, timeout: 0.5, optional: true}  # firmware 1 does not answer
     - {send: "{test_signal}", expect: $$$, only: {input: test}}
+    - {send: d, expect: $$$, only: {input: test}}  # that chose the test signal on every channel
     - {send: "x{channel}0{gain}{input}110X", expect: $$$, each_channel: true, unless: {gain: 24, input: electrode}}
     - {send: "z{channel}01Z", expect: $$$, each_channel: true, only: {lead_off: ac}}
     - {send: b}

@@ -10,19 +10,19 @@
 **In real time**, on the LSL clock. This is the source `sim`:
 
     link = SimulatedTransport("ref16-ble", delay=0.02, jitter=0.002, noisy={"C3": 5}, outages=[(2, 0.5)])
-    with Bridge(link, "ref16-ble"): ...         # `link.simulation`, `link.board` and `link.truth` are as below
+    with Bridge(link, "ref16-ble"): ...         # see `link.simulation`, `link.board` and `link.truth`
 
 **On a pty or a socket**: `lsl-bridge simulate`, or `with Server(source, profile, **options) as server:` from
 `lsl_bridge.simulator.server`, which has `.source` for the bridge, `.simulation`, `.board` and `.truth`.
 
-**Options** are the fields of `Conditions`, `BoardOptions` and `LinkOptions` in options.py. A channel is a label, or
-a number from 1. Times among the options count from the first connection.
+**Options** are the fields of `Conditions`, `BoardOptions` and `LinkOptions` in options.py. A channel is a
+label, or a number from 1. Times among the options count from the first connection.
 
-**The truth** is a `Run` for each start of the converter: `board.runs`, of which `truth` is the latest. Samples are
-numbered from 0, as the bridge would publish them.
+**The truth** is a `Run` for each start of the converter: `board.runs`, of which `truth` is the latest.
+Samples are numbered from 0, at the rate that the bridge publishes.
 
     truth.counts(samples)  .microvolts(samples)  .triggers(samples)     # a number, a range or an array
-    truth.time(samples)                         # what the timestamp should be: `.ready_time` less the filter's delay
+    truth.time(samples)                         # the right timestamp: `.ready_time` less the filter's delay
     truth.find(row)  .ready_by(time)  .length  .settings
     sim.link.harmed  .tally                     # the samples of damaged packets, and a count of each fault
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from lsl_bridge.profile import Profile
 from lsl_bridge.simulator.clock import Oscillator
-from lsl_bridge.simulator.converter import Hardware, Run, Settings
+from lsl_bridge.simulator.converter import Hardware, Integers, Run, Settings
 from lsl_bridge.simulator.eeg import Floats
 from lsl_bridge.simulator.options import BoardOptions, ChannelName, Conditions
 from lsl_bridge.simulator.scene import TRIGGER_SECONDS, Response, Scene
@@ -157,7 +157,7 @@ class Board(ABC):
         seconds: float = 0.6,
         channels: Iterable[ChannelName] | None = None,
     ) -> None:
-        """Add `wave(seconds since onset)` µV; by default a Gaussian peak of 20 µV at 0.3 s, on every channel."""
+        """Add `wave(seconds since onset)` µV: by default a Gaussian peak of 20 µV at 0.3 s, everywhere."""
         mask = self.scene.mask_of(self.scene.labels if channels is None else channels)
         with self._lock:
             self.scene.responses += [Response(onset, seconds, wave, mask, self.now) for onset in onsets]
@@ -234,6 +234,14 @@ class Board(ABC):
             Packet(time, frame, range(start, start + size))
             for time, frame, start in zip(times, frames, starts, strict=True)
         ]
+
+    def _ticks(self, run: Run, samples: Integers, tick_seconds: float) -> Integers:
+        """The microcontroller's timer at each data-ready pulse."""
+        counted = self._timer.reading(run.ready_time(samples)) / tick_seconds
+        ticks: Integers = np.floor(counted + 1e-3).astype(
+            np.int64
+        )  # rounding error must not look like jitter
+        return ticks
 
     def _battery_volts(self, time: float) -> float:
         return next(self.scene.stretches(np.array([time])))[1].conditions.battery

@@ -1,4 +1,4 @@
-"""The converter, after the ADS1299's datasheet. Every sample is a function of its number, so none is stored."""
+"""The converter, after the ADS1299's datasheet. A sample is a function of its number, so none is stored."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""One direction of a faulty link. What happens depends on the seed and the packets, not on when it is asked."""
+"""One direction of a faulty link. The seed and the packets decide what happens, not when it is asked."""
 
 import heapq
 import itertools
@@ -28,7 +28,7 @@ class Span(NamedTuple):
 
 class Link:
     def __init__(self, options: LinkOptions, seed: str, *, protects_replies: bool) -> None:
-        """`protects_replies`: only packets of samples are damaged, for boards whose dialogue has no checks."""
+        """`protects_replies`: only samples are damaged, for boards whose dialogue has no checks."""
         self.options = options
         self.outages: list[Span] = []
         self.stalls: list[Span] = []

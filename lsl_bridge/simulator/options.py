@@ -1,10 +1,11 @@
 """What can be set, or made to go wrong, in a simulated board and its link."""
 
+import contextlib
 import difflib
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from lsl_bridge.errors import UsageError
 from lsl_bridge.yamlfile import Document, Section, validate
@@ -18,6 +19,15 @@ Size = Annotated[float, Field(ge=0, le=1e9)]
 Ppm = Annotated[float, Field(ge=-200_000, le=200_000)]
 Spans = tuple[tuple[Seconds, Seconds], ...]
 """Each a start, in seconds from the first connection, and a length."""
+
+
+def _bursts(value: Any) -> Any:
+    if value is None or str(value).lower() in ("usb", "ble", "wifi"):
+        return value and value.lower()
+    with contextlib.suppress(ValueError, TypeError):
+        if 0.001 <= float(value) <= 60:
+            return float(value)
+    raise ValueError("Use usb, ble, wifi, or from 0.001 to 60 seconds.")
 
 
 class _Options(Section):
@@ -89,8 +99,8 @@ class LinkOptions(_Options):
     duplicate: Chance = 0
     reorder: Chance = 0
     """The packet is overtaken by the next one to three."""
-    bursts: Literal["usb", "ble", "wifi"] | Annotated[float, Field(ge=1e-3, le=60)] | None = None
-    """A kind of link, or the seconds between deliveries."""
+    bursts: Annotated[str | float | None, BeforeValidator(_bursts)] = None
+    """`usb`, `ble`, `wifi`, or the seconds between deliveries."""
     delay: Delay = 0
     """Seconds, each way."""
     command_delay: Delay | None = None

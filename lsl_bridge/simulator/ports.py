@@ -1,4 +1,4 @@
-"""The board's end of a pty or a socket. Nothing here blocks, and what cannot be sent is lost, as on a UART."""
+"""The board's end of a pty or a socket. What cannot be sent is lost, as on a UART."""
 
 import contextlib
 import os

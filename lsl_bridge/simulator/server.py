@@ -22,6 +22,7 @@ from lsl_bridge.transports.sockets import LOOPBACK, Address, parse_address
 _SHORTEST_WAIT = 0.001
 _LONGEST_WAIT = 0.02
 _CATCH_UP_SECONDS = 0.25
+_CALL_SECONDS = 2
 _FORMS = "Give pty, a path for one, tcp://HOST:PORT, listen://HOST:PORT or udp://HOST:PORT."
 
 
@@ -105,7 +106,7 @@ class Server:
         network = self.simulation.profile.link.network
         if self.board.has_control_port:
             return f"udp://{LOOPBACK}:{network.port}"
-        if self.board.calls or self._speaks_http:
+        if self.board.calls:
             return f"listen://{LOOPBACK}:{network.port or 3000}"
         if self.board.keeps_messages:
             return f"udp://{LOOPBACK}:{network.port or 9000}"
@@ -121,7 +122,7 @@ class Server:
             raise UsageError(f"A board cannot be offered on {source:.80}.", _FORMS)
         if self.board.keeps_messages and scheme != "udp":
             raise UsageError(
-                f"A {profile.name} board sends separate messages, which would run together on {source}.",
+                f"A {profile.name} board sends separate messages, which run together on {source}.",
                 "Use udp://HOST:PORT, or `lsl-bridge run sim`.",
             )
         if self._speaks_http and scheme not in ("listen", "udp"):
@@ -132,14 +133,26 @@ class Server:
             return Pty(Path(source), self.board.baud)
         address = parse_address(source, profile.link.network.port, binds=scheme == "tcp")
         if scheme == "udp":
+            self.simulation.keeps_messages = True
             control_port = profile.link.network.control_port if self.board.has_control_port else None
             return Udp(address, self.board_host, control_port)
         return TcpServer(address) if scheme == "tcp" else TcpCaller(address)
 
+    def _answer_http(self, method: str, path: str, body: bytes) -> tuple[int, bytes] | None:
+        """A board that is told where to send its data answers once it has got through."""
+        before = self.board.destination
+        answer = self.simulation.http(method, path, body, self.clock())
+        deadline = self.clock() + _CALL_SECONDS
+        while self.board.destination not in (None, before) and not self.board.connected:
+            if self.stop.wait(_SHORTEST_WAIT) or self.clock() > deadline:
+                self.board.destination = None
+                return 504, b"Error: Failed to connect to server"
+        return answer
+
     def _serve_http(self) -> WebServer:
         address = Address(self.board_host, self.simulation.profile.link.network.control_port or 80)
         try:
-            return WebServer(address, lambda *request: self.simulation.http(*request, self.clock()))
+            return WebServer(address, self._answer_http)
         except BridgeError as error:
             raise BridgeError(
                 error.cause,

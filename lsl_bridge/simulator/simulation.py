@@ -45,6 +45,7 @@ class Simulation:
         conditions, board_options, link_options = split_options(options)
         self.profile, self.now = profile, now
         self.board = make_board(Setup(profile, conditions, board_options, seed, now))
+        self.keeps_messages = self.board.keeps_messages
         unchecked = profile.protocol is None
         self.link = Link(link_options, f"{seed} data", protects_replies=unchecked)
         """From the board."""
@@ -87,7 +88,7 @@ class Simulation:
             self._run_until(now)
             packets, self._arrived = self._arrived, []
         size = self.link.options.fragment
-        if self.board.keeps_messages:
+        if self.keeps_messages:
             return [(packet.data[:size], packet.time) for packet in packets]
         together: dict[float, list[bytes]] = {}
         for packet in packets:

@@ -9,6 +9,7 @@ from typing import Any
 from lsl_bridge.errors import LinkError
 from lsl_bridge.lsl import lsl_clock
 from lsl_bridge.profile import DEFAULT_PROFILE, Profile
+from lsl_bridge.simulator.board import Board
 from lsl_bridge.simulator.converter import Run
 from lsl_bridge.simulator.simulation import Simulation
 from lsl_bridge.transports.base import Arrival, Transport
@@ -18,8 +19,17 @@ _LONGEST_SLEEP = 0.05  # another thread may have planted something
 _CATCH_UP_SECONDS = 0.25  # of data in one read, after the process was held up
 
 
+def _usual_kind(board: Board) -> str:
+    link = board.profile.link
+    if board.calls:
+        return "listen"
+    if board.keeps_messages:
+        return "ble" if link.ble else "udp"
+    return "tcp" if link.network.port else "serial"
+
+
 class SimulatedTransport(Transport):
-    """Takes the options of `Simulation`. Arrival times are the simulated ones, so a busy computer adds no jitter."""
+    """Takes the options of `Simulation`. Arrival times are simulated, so a busy computer adds no jitter."""
 
     def __init__(
         self, profile: str | Path | Profile = DEFAULT_PROFILE, *, seed: int = 0, **options: Any
@@ -29,6 +39,7 @@ class SimulatedTransport(Transport):
         self.board = self.simulation.board
         self.keeps_messages = self.board.keeps_messages
         self.may_reorder = self.board.has_control_port or self.simulation.link.options.reorder > 0
+        self.kind = _usual_kind(self.board)
         self._seed = seed
         self._opened: float | None = None
         self._unread: deque[Arrival] = deque()
@@ -70,6 +81,8 @@ class SimulatedTransport(Transport):
         answer = self.simulation.http(method, path, content, self.clock())
         if answer is None:
             raise LinkError(f"{self.description} does not answer.", "Wait for the simulated fault to end.")
+        if self.board.destination:  # it has called, and what it sends waits for `open`
+            self.simulation.connect(self.clock())
         return answer
 
     def close(self) -> None:
@@ -87,6 +100,8 @@ class SimulatedTransport(Transport):
     def _await(self, waiting: deque[Arrival], timeout: float) -> Arrival | None:
         simulation = self.simulation
         deadline = self.clock() + timeout
+        if self._opened is None:
+            raise self._unplugged()
         while not waiting:
             now = self.clock()
             until = min(now, simulation.now + _CATCH_UP_SECONDS)

@@ -238,7 +238,7 @@ class Cyton(Board):
         if self._stamps_from is not None:
             if accelerometer:
                 aux[:, 0] = np.array([0] * 7 + list(_ACCELEROMETER))[counters % 10]
-            milliseconds = np.floor(self._timer.reading(run.ready_time(numbers)) * 1000).astype(np.int64)
+            milliseconds = self._ticks(run, numbers, 1e-3)
             aux[:, 1], aux[:, 2] = milliseconds >> 16, milliseconds
             footers[:] = (0xC4 if accelerometer else 0xC6) - (numbers == max(0, self._stamps_from))
         return side_by_side(

@@ -75,6 +75,7 @@ class GenericBoard(Board):
         self.has_control_port = bool(profile.link.network.control_port) and not any(
             step.http for step in steps
         )
+        self.calls = any(step.http and "port" in step.placeholders for step in steps)
         self.keeps_messages = bool(frame.per_message or frame.skip or frame.skip_by_size)
         self._frame_samples = _samples_per_frame(profile)
         super().__init__(setup)
@@ -154,10 +155,8 @@ class GenericBoard(Board):
         if not _is_whole(profile) and profile.unit != "counts":
             values = values * run.microvolts_per_count / _MICROVOLTS[profile.unit]
         values = values + (round(frame.samples.zero) if _is_whole(profile) else frame.samples.zero)
-        ticks = np.floor(
-            self._timer.reading(run.ready_time(samples)) / (frame.time.tick if frame.time else 1)
-        )
-        readings = Readings(first, values, run.status_words(first, stop), ticks.astype(np.int64))
+        ticks = self._ticks(run, samples, frame.time.tick if frame.time else 1)
+        readings = Readings(first, values, run.status_words(first, stop), ticks)
         readings.extras = self._extras(run, first, stop)
         messages = encode(frame, readings, self._frame_samples)
         if not frame.halves:
