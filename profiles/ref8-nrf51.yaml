@@ -12,6 +12,7 @@ gain: 24
 filter_delay: 1.5
 reference: differential
 bias: p
+max_delay: 1  # a frame takes 55 ms on this link; the board keeps 1.8 s
 
 link:
   serial: {baud: 115200}

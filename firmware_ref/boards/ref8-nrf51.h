@@ -7,6 +7,7 @@
 #define BOARD_MAX_FRAME_SAMPLES 16
 #define BOARD_COMPRESS 1
 #define BOARD_FRAME_SAMPLES 12
+#define BOARD_PONG_SPREAD 50000
 
 #ifndef BOARD_LINK_RATE
 #define BOARD_LINK_RATE 5333 /* four 20-byte notifications per 15 ms */

@@ -3,7 +3,6 @@
 #include "bytes.h"
 #include "port.h"
 #include "replies.h"
-#include "resend.h"
 #include "run.h"
 
 enum { PATIENCE = 100000 }; /* microseconds without a byte, after which a command is given up */
@@ -32,9 +31,7 @@ static enum result execute(struct reply *reply, const uint8_t *arguments, size_t
         put_bytes(reply->token, arguments, TOKEN_BYTES);
         return RESULT_DONE;
     case TYPE_RESEND:
-        if (length < 8)
-            return RESULT_BAD_VALUE;
-        return run_id() ? resend_request(get_u32(arguments), get_u32(arguments + 4)) : RESULT_NO_RUN;
+        return length < 8 ? RESULT_BAD_VALUE : run_resend(get_u32(arguments), get_u32(arguments + 4));
     default:
         return RESULT_UNKNOWN_COMMAND;
     }

@@ -36,6 +36,9 @@
 #define BOARD_LINK_RATE 0
 #endif
 #endif
+#ifndef BOARD_PONG_SPREAD
+#define BOARD_PONG_SPREAD 0 /* microseconds; on BLE, at least the longest connection interval */
+#endif
 #ifndef BOARD_QUEUE_SAMPLES
 #define BOARD_QUEUE_SAMPLES 16 /* between the interrupt and the main loop */
 #endif
@@ -71,6 +74,7 @@ _Static_assert(BOARD_MAX_FRAME_SAMPLES <= 64 && 4 + BOARD_MAX_FRAME_SAMPLES * SA
                "a frame has at most 64 samples and 4096 bytes");
 _Static_assert(BOARD_RING_SAMPLES >= 2 * BOARD_MAX_FRAME_SAMPLES, "the ring must hold two frames");
 _Static_assert((BOARD_QUEUE_SAMPLES & (BOARD_QUEUE_SAMPLES - 1)) == 0, "the queue's size is a power of two");
+_Static_assert(BOARD_PONG_SPREAD <= 65536, "a PONG is held for at most 65 ms");
 _Static_assert(!BOARD_SHARED_SELECT || (BOARD_DAISY_CHAIN && !BOARD_CLOCK_FROM_FIRST),
                "one chip select needs a daisy chain and an external clock");
 

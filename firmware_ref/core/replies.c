@@ -16,8 +16,25 @@ bool replies_full(void) {
     return waiting == MAX_REPLIES;
 }
 
+/* On BLE a ping arrives in a connection event, so a prompt answer always waits a whole interval for the next,
+ * and the link seems slower one way. Of answers held for evenly spread times, some just catch an event. */
+static uint32_t next_pong_hold(void) {
+    enum { GOLDEN_STEP = 40503 }; /* 2^16 / the golden ratio */
+    static uint16_t fraction;
+    uint32_t hold = (uint32_t)fraction * BOARD_PONG_SPREAD >> 16;
+    fraction = (uint16_t)(fraction + GOLDEN_STEP);
+    return hold;
+}
+
 void replies_add(const struct reply *reply) {
-    replies[waiting++] = *reply;
+    replies[waiting] = *reply;
+    replies[waiting++].hold = reply->command == TYPE_PING && run_id() != 0 ? next_pong_hold() : 0;
+}
+
+static bool is_due(const struct reply *reply) {
+    if (reply->command == TYPE_STOP)
+        return !run_is_flushing();
+    return port_micros() - reply->received_at >= reply->hold;
 }
 
 static uint8_t *put_descriptor(uint8_t *to) {
@@ -65,7 +82,7 @@ static size_t build(uint8_t *frame, const struct reply *reply) {
 
 size_t replies_next(uint8_t frame[REPLY_MAX_BYTES]) {
     unsigned due = 0;
-    while (due < waiting && replies[due].command == TYPE_STOP && run_is_flushing())
+    while (due < waiting && !is_due(&replies[due]))
         due++;
     if (due == waiting)
         return 0;

@@ -11,6 +11,7 @@ struct reply {
     uint8_t command, sequence, result;
     uint8_t token[TOKEN_BYTES];
     uint32_t received_at;
+    uint32_t hold; /* microseconds; replies_add sets it */
 };
 
 bool replies_full(void);

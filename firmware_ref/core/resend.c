@@ -28,6 +28,10 @@ enum result resend_request(uint32_t first, uint32_t count) {
     return RESULT_DONE;
 }
 
+uint32_t resend_samples_wanted(void) {
+    return waiting ? requests[0].count : 0;
+}
+
 static void served(uint32_t count) {
     requests[0].first += count;
     requests[0].count -= count;

@@ -9,10 +9,12 @@
 #include "ring.h"
 
 enum { HEALTH_INTERVAL = 1000000 }; /* microseconds */
+enum { FEW_FRAMES = 8 };
 
 static struct settings settings;
 static bool converters_good;
 static uint32_t current_id;
+static bool has_samples; /* of the run under way, or of one that STOP ended */
 static uint32_t unsent; /* counter of the first sample that has not gone out yet */
 static uint32_t health_time;
 
@@ -45,8 +47,14 @@ void run_stop(void) {
     current_id = 0;
 }
 
+enum result run_resend(uint32_t first, uint32_t count) {
+    return has_samples ? resend_request(first, count) : RESULT_NO_RUN;
+}
+
 static void abandon_run(void) {
     run_stop();
+    resend_clear();
+    has_samples = false;
     unsent = ring_end();
 }
 
@@ -75,6 +83,7 @@ enum result run_start(uint32_t id) {
     archive_clear(id);
     unsent = 0;
     current_id = id;
+    has_samples = true;
     health_time = port_micros();
     acquire_start();
     return RESULT_DONE;
@@ -110,13 +119,23 @@ static size_t health(uint8_t *frame) {
     return frame_seal(frame, TYPE_HEALTH, put_u32(to, acquire_progress().missed));
 }
 
+static size_t resent_samples(uint8_t *frame) {
+    return resend_next(frame, settings.frame_samples, settings.flags & FLAG_COMPRESS);
+}
+
+/* The bridge can deliver nothing past a hole, and on a nearly full link an idle moment is long in coming. */
+static bool repair_goes_first(void) {
+    uint32_t few = FEW_FRAMES * settings.frame_samples;
+    return resend_samples_wanted() <= few && ring_end() - unsent <= smaller(few, BOARD_RING_SAMPLES / 2);
+}
+
 size_t run_next_frame(uint8_t frame[ENCODE_MAX_BYTES]) {
     size_t length = health(frame);
+    if (length == 0 && repair_goes_first())
+        length = resent_samples(frame);
     if (length == 0)
         length = new_samples(frame);
-    if (length == 0)
-        length = resend_next(frame, settings.frame_samples, settings.flags & FLAG_COMPRESS);
-    return length;
+    return length ? length : resent_samples(frame);
 }
 
 uint32_t run_id(void) {

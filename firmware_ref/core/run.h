@@ -10,6 +10,9 @@ enum result run_configure(const struct settings *wanted);
 enum result run_start(uint32_t id);
 void run_stop(void);
 
+/* Works after run_stop too, so that a run's last frames can be recovered. */
+enum result run_resend(uint32_t first, uint32_t count);
+
 /* Moves what the interrupt has read into the ring. */
 void run_collect(void);
 

@@ -24,7 +24,7 @@ _Faults = _structure("absent_chips loose_electrodes stuck_chips late_reads")
 
 class Bench:
     def __init__(self, board, library, copy, *, timer=0, absent_chips=0, **settings):
-        self.chips = wire.CHIPS[board]
+        self.name, self.chips = board, wire.CHIPS[board]
         self.c = ctypes.CDLL(str(shutil.copy(library, copy)))  # a copy has variables of its own
         self.c.model_violation.restype = ctypes.c_char_p
         self.c.model_registers.restype = ctypes.POINTER(ctypes.c_uint8 * 24)
@@ -47,6 +47,11 @@ class Bench:
 
     def registers(self, chip):
         return bytes(self.c.model_registers(chip).contents)
+
+    def next_pulse(self):
+        """When the next conversion is due, or was when the run stopped, on the board's timer."""
+        self.c.model_next_pulse(ctypes.byref(due := ctypes.c_uint32()))
+        return due.value
 
     def play(self, counts):
         self._recording = np.ascontiguousarray(counts, np.int32)

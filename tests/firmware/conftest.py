@@ -31,4 +31,4 @@ def bench(build, tmp_path):
 def spawn():
     """Start a program that ends with the test."""
     with contextlib.ExitStack() as stack:
-        yield lambda *command: stack.enter_context(programs.started(*command))
+        yield lambda *command, **options: stack.enter_context(programs.started(*command, **options))

@@ -1,5 +1,6 @@
 /* Stands in for spidev and the GPIO character device, with the ADS1299 model behind them, so that the Linux
- * port runs unchanged. Conversions follow the real clock. In every 250, two of DRDY's edges are dropped. */
+ * port runs unchanged. Conversions follow the real clock. Of every 50 edges of DRDY, two are dropped and one
+ * comes almost a period late. */
 #include <linux/gpio.h>
 #include <linux/spi/spidev.h>
 #include <pthread.h>
@@ -36,18 +37,28 @@ static void queue_event(uint32_t line, bool rising, uint64_t time, uint32_t sequ
 
 static void catch_up(void) {
     static uint32_t sequence;
+    static uint64_t late_edge;
     static bool trigger_was_high;
     uint64_t now = monotonic_nanoseconds() / 1000;
+    if (late_edge && late_edge <= now * 1000) {
+        queue_event(DATA_READY, false, late_edge, ++sequence);
+        late_edge = 0;
+    }
     for (uint32_t due; model_next_pulse(&due) && (uint32_t)now - due <= INT32_MAX;) {
+        if (late_edge)
+            queue_event(DATA_READY, false, late_edge, ++sequence);
+        late_edge = 0;
         uint64_t time = (now - ((uint32_t)now - due)) * 1000;
         uint32_t index = model_convert(1);
         bool trigger_is_high = signal_trigger(index);
         if (trigger_is_high != trigger_was_high)
             queue_event(TRIGGER, trigger_is_high, time - 1000, 0);
         trigger_was_high = trigger_is_high;
-        if (index % 250 == 60)
-            sequence++; /* the kernel's queue overflowed */
-        else if (index % 250 != 30) /* the edge merged with the next */
+        if (index % 50 == 30)
+            late_edge = time + period_in_half_microseconds() * 500 / 100 * 89;
+        else if (index % 50 == 20)
+            sequence++;            /* the kernel's queue overflowed */
+        else if (index % 50 != 10) /* the edge merged with the next */
             queue_event(DATA_READY, false, time, ++sequence);
     }
 }

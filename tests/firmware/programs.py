@@ -29,9 +29,9 @@ def make(folder, target, options=""):
 
 
 @contextlib.contextmanager
-def started(*command):
+def started(*command, **options):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(list(map(str, command)), text=True, **pipes) as process:
+    with subprocess.Popen(list(map(str, command)), text=True, **pipes, **options) as process:
         try:
             yield process
         finally:

@@ -143,7 +143,7 @@ def test_a_pong_overtakes_a_backlog_and_gives_true_times(bench, timer):
     token, received, sent, counter, converted = struct.unpack("<x8sIIII", board.ask(PING, b"12345678"))
     assert token == b"12345678"
     assert (received - asked) % 2**32 <= 1000
-    assert (sent - received) % 2**32 <= 126 / 5333 * 1e6  # one frame
+    assert (sent - received) % 2**32 <= 126 / 5333 * 1e6  # one frame; the first pong is not held
     assert (converted - started) % 2**32 == 16004 + 4000 * counter
     assert (sent - converted) % 2**32 < 4000
     assert counter - np.max(board.samples()[0]) > 40

@@ -94,3 +94,13 @@ def test_requests_queue_up_to_a_limit_and_repeats_take_no_place(bench):
     assert board.resend(0, 4000) == DONE
     assert [board.resend(4100, 1) for _ in range(20)] == [DONE] * 20
     assert [board.resend(4200 + number, 1) for number in range(15)] == [DONE] * 14 + [wire.BUSY]
+
+
+def test_a_stopped_run_is_served_until_the_settings_change(bench):
+    board = bench("ref16-wifi").start()
+    board.run(6)
+    assert board.ask(wire.STOP) == DONE
+    total = board.c.port_pulse_count()
+    assert fetch(board, 0, total + 5, 2) == list(range(total))
+    assert board.resend(0, total) == board.configure() == DONE
+    assert board.run(1) == [] and board.resend(0, 1) == wire.NO_RUN

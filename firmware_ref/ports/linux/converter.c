@@ -30,6 +30,7 @@ static struct {
     uint32_t count, sequence;
     uint64_t time; /* 0 until the first of a run */
     uint8_t trigger;
+    bool in_doubt; /* it may be the conversion before, stamped very late */
 } pulse;
 static uint64_t period; /* 0 while stopped */
 static uint8_t trigger_level;
@@ -62,15 +63,17 @@ void port_spi(unsigned chips, const uint8_t *out, uint8_t *in, size_t length) {
 static void note_pulse(const struct gpio_v2_line_event *event) {
     uint32_t count = event->line_seqno - pulse.sequence;
     uint64_t time = event->timestamp_ns;
-    if (period && pulse.time && count == 1) {
+    bool by_time = period && pulse.time && count == 1;
+    if (by_time) {
         /* Edges merge while the interrupt is masked, and a stamp can be late but never early. So count
          * whole periods, and let the stamp be no later than a slow oscillator would explain. */
         count = (uint32_t)((time - pulse.time + period / 8) / period);
         uint64_t latest = pulse.time + count * (period + period / 32);
-        time = time < latest ? time : latest;
+        time = count == 0 || time < latest ? time : latest;
     }
     pulse.sequence = event->line_seqno;
-    if (count > 0) {
+    if (count > 0 || pulse.in_doubt) {
+        pulse.in_doubt = by_time && count > 1;
         pulse.count += count;
         pulse.time = time;
         pulse.trigger = trigger_level;
@@ -110,6 +113,7 @@ void port_start_pin(bool high) {
     uint32_t state = port_lock();
     period = high ? 1000000000 / settings_rate(run_settings()) : 0;
     pulse.time = 0;
+    pulse.in_doubt = false;
     set_output(START_BIT, high);
     port_unlock(state);
 }
@@ -119,7 +123,7 @@ static void *read_conversions(void *unused) {
         poll(&(struct pollfd){.fd = inputs, .events = POLLIN}, 1, -1);
         uint32_t state = port_lock();
         read_events();
-        while (delivered != pulse.count) {
+        while (delivered != pulse.count && !pulse.in_doubt) {
             delivered = pulse.count;
             firmware_data_ready(pulse.count, (uint32_t)(pulse.time / 1000), pulse.trigger);
         }
