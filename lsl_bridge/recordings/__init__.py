@@ -9,7 +9,7 @@ from lsl_bridge.recordings.target import Target
 from lsl_bridge.recordings.xdf_writer import XdfWriter
 from lsl_bridge.stream import Sink
 
-__all__ = ["open_writer"]
+__all__ = ["open_writer", "writer_class"]
 
 _WRITERS: dict[str, type[XdfWriter | BdfWriter | CsvWriter]] = {
     ".xdf": XdfWriter,
@@ -18,16 +18,16 @@ _WRITERS: dict[str, type[XdfWriter | BdfWriter | CsvWriter]] = {
 }
 
 
-def check_extension(path: Path) -> None:
+def writer_class(path: Path) -> type[XdfWriter | BdfWriter | CsvWriter]:
     if path.suffix.lower() not in _WRITERS:
         raise UsageError(
             f"The extension of {path} names no format that can be written.",
             "End the name with .xdf, .bdf or .csv.",
         )
+    return _WRITERS[path.suffix.lower()]
 
 
 def open_writer(path: str | Path, overwrite: bool = False) -> Sink:
     """Claim a file for recording, in the format that its extension names."""
     path = Path(path)
-    check_extension(path)
-    return _WRITERS[path.suffix.lower()](Target(path, overwrite=overwrite))
+    return writer_class(path)(Target(path, overwrite=overwrite))

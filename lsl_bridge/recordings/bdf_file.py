@@ -24,7 +24,6 @@ LARGEST_COUNT = 2**23 - 1
 ANNOTATION_BYTES = 4095
 """In each record; a multiple of the 3 bytes of a sample."""
 
-_ANNOTATION_LABEL = "BDF Annotations"
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _UNITS = (("uV", 1.0), ("mV", 1e3), ("V", 1e6))
 _SEARCHED_COUNTS = 4096
@@ -73,7 +72,7 @@ class BdfFile:
             )
         ]
         signals.append(
-            {"label": _ANNOTATION_LABEL, "samples": ANNOTATION_BYTES // 3}
+            {"label": edf_format.ANNOTATION_LABELS[0], "samples": ANNOTATION_BYTES // 3}
             | {"physical_min": -1, "physical_max": 1}
             | {"digital_min": -LARGEST_COUNT - 1, "digital_max": LARGEST_COUNT}
         )
@@ -179,7 +178,7 @@ def _short_labels(labels: Sequence[str]) -> list[str]:
     short: list[str] = []
     for number, label in enumerate(labels, 1):
         name = _ascii(label)[:width].strip()
-        if not name or name in short or name in (_ANNOTATION_LABEL, "EDF Annotations"):
+        if not name or name in short or name in edf_format.ANNOTATION_LABELS:
             name = f"{name[: width - 5]}#{number}"
         if name != label:
             log.warning("A BDF label has at most %d ASCII characters: %r is saved as %r.", width, label, name)

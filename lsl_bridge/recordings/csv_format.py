@@ -1,7 +1,7 @@
 """The columns of the bridge's own CSV, and how text is kept as text in its cells."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from lsl_bridge.text import printable
 
@@ -18,6 +18,10 @@ _LABEL = re.compile(r"(?:\\.|[^|])+")
 
 def row_heading(rate: int) -> str:
     return f"row ({rate} Hz)"
+
+
+def is_header(cells: Sequence[str]) -> bool:
+    return any(map(ROW.fullmatch, cells))
 
 
 def aux_heading(label: str, unit: str) -> str:

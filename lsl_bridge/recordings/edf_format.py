@@ -8,6 +8,7 @@ EDF_MAGIC = b"0       "
 HEADER_BYTES = 256
 """The size of the file's own header, and of each signal's share after it."""
 RECORD_COUNT_OFFSET = 236
+ANNOTATION_LABELS = ("BDF Annotations", "EDF Annotations")
 
 # Field names and their widths in bytes. A signal field is stored for every signal before the next begins.
 FILE_FIELDS = {

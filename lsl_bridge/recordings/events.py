@@ -1,16 +1,22 @@
 """Reads back what the labels of the bridge's own markers say."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from lsl_bridge.stream import MAX_USER_CODE, EventCode, Marker
+from lsl_bridge.text import printable
 
 NO_CODE = 0
 """The code of a marker from a program or a file that gave it none."""
 PADDING = "BAD_padding"
 """Annotates the end of a BDF file, from where its last records hold no samples."""
 
-_GAP = re.compile(r"BAD_gap samples=([1-9][0-9]{0,11}) seconds=[0-9.]+ row=[0-9]+( estimated)?( unfilled)?")
+_LONGEST_LABEL = 100_000  # characters
+
+_GAP = re.compile(
+    r"BAD_gap samples=([1-9][0-9]{0,11}) seconds=([0-9]{1,12}\.[0-9]+) row=[0-9]+( estimated)?( unfilled)?"
+)
 _UNDO = re.compile(r"undo (.*) time=(-?[0-9]{1,12}\.?[0-9]*)")
 _ASSIGNMENT = re.compile(r"code ([1-9][0-9]{0,4}) = (.+)")
 _WHOLE_NUMBER = re.compile(r"[0-9]{1,5}")
@@ -29,12 +35,13 @@ _EVENTS = {
 class Gap:
     time: float
     samples: int
+    seconds: float
     estimated: bool
 
 
 def parse_gap(marker: Marker) -> Gap | None:
     match = _GAP.fullmatch(marker.label) if marker.code == EventCode.GAP else None
-    return Gap(marker.time, int(match[1]), bool(match[2])) if match else None
+    return Gap(marker.time, int(match[1]), float(match[2]), bool(match[3])) if match else None
 
 
 def parse_undo(label: str) -> tuple[str, float] | None:
@@ -62,6 +69,21 @@ def implied_code(label: str) -> int:
 def number_label(value: float) -> str:
     """A numeric marker as text, with no decimals on a whole number."""
     return str(int(value)) if float(value).is_integer() and abs(value) < 2**63 else f"{value:.7g}"
+
+
+def sample_label(values: Iterable[str | float]) -> str:
+    """One sample of another program's marker stream, as text."""
+    return " ".join(value if isinstance(value, str) else number_label(value) for value in values)
+
+
+def foreign_label(label: str, origin: str) -> str:
+    """Another bridge's gaps, events and retractions must not pass for this board's."""
+    return f"{origin}: {label}" if implied_code(label) > MAX_USER_CODE or parse_undo(label) else label
+
+
+def file_marker(label: str, time: float, duration: float = 0.0, code: int = NO_CODE) -> Marker:
+    label = printable(label[:_LONGEST_LABEL])
+    return Marker(label, code or implied_code(label), time, duration)
 
 
 def splice_marker(time: float, cause: str) -> Marker:

@@ -50,7 +50,9 @@ class StepFinder:
 def _holds_exactly(step: float, values: NDArray[np.float64]) -> NDArray[np.bool_]:
     counts = np.rint(values / step)
     within_float32 = np.abs(counts * step - values) <= np.abs(values) * 2.0**-24 * 1.001
-    return np.all(within_float32 & (counts >= -LARGEST_COUNT - 1) & (counts <= LARGEST_COUNT), axis=0)
+    return np.asarray(
+        (within_float32 & (counts >= -LARGEST_COUNT - 1) & (counts <= LARGEST_COUNT)).all(axis=0)
+    )
 
 
 def _round_up(value: float) -> float:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import stat
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,6 +26,8 @@ class Target:
 
     def __init__(self, path: Path, *, overwrite: bool) -> None:
         self.path = path
+        """What messages call the file."""
+        self._location = path
         self.size = 0
         self.failed = False
         self._begun = False
@@ -85,7 +88,7 @@ class Target:
                 with self._reporting():
                     os.fsync(self._file.fileno())  # a network drive may report a full disk only now
         if self._created and not self._begun:
-            self.path.unlink(missing_ok=True)
+            self._location.unlink(missing_ok=True)
 
     @contextlib.contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -98,3 +101,27 @@ class Target:
             raise BridgeError(
                 f"Cannot write {self.path}: {error.strerror}.", "Free some space, or use another disk."
             ) from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path, *, overwrite: bool) -> Iterator[Target]:
+    """A draft that takes the place of `path` if the block ends well, and otherwise leaves no trace."""
+    with contextlib.closing(Target(path, overwrite=overwrite)) as claim:
+        final = Path(os.path.realpath(path))
+        if not final.is_file():  # a device cannot be replaced, only written to
+            yield claim
+            return
+        location = final.with_name(f".lsl-bridge-{uuid.uuid4().hex[:8]}.part")
+        try:
+            with contextlib.closing(Target(location, overwrite=False)) as draft:
+                draft.path = path
+                yield draft
+            claim.close()  # Windows cannot replace an open file
+            try:
+                os.replace(location, final)
+            except OSError as error:
+                raise BridgeError(
+                    f"Cannot write {path}: {error.strerror}.", "Close it in other programs."
+                ) from None
+        finally:
+            location.unlink(missing_ok=True)

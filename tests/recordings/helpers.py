@@ -7,7 +7,9 @@ import warnings
 import mne
 import numpy as np
 
+from lsl_bridge.profile import load_profile
 from lsl_bridge.recordings import open_writer
+from lsl_bridge.sources.recording import RecordingSource
 from lsl_bridge.status import Status
 from lsl_bridge.stream import Block, Channel, EventCode, Marker, StreamDescription, gap_marker
 
@@ -140,10 +142,6 @@ class Collected:
 
 
 def load(path, profile=None, **options):
-    from lsl_bridge.sources.recording import RecordingSource
-
-    from lsl_bridge.profile import load_profile
-
     options.setdefault("speed", math.inf)
     source = RecordingSource(path, profile=profile and load_profile(profile), **options)
     collected = Collected()

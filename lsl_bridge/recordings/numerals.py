@@ -1,0 +1,71 @@
+"""Reads numbers as spreadsheets spell them: with either decimal mark, and with grouped thousands."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+DecimalMark = Literal[".", ",", "either", "unknown"]
+
+_PLAIN = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" \xa0\u202f\u2009'\u2019"))
+_NUMERIC = re.compile(r"[-+]?(?:[.,]?[0-9][0-9.,]{0,400}(?:e[-+]?[0-9]{1,4})?|nan|inf|infinity)", re.I)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+
+
+class BadNumber(ValueError):
+    def __init__(self, problem: str, remedy: str) -> None:
+        self.problem, self.remedy = problem, remedy
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMERIC.fullmatch(cell) is not None or _NUMERIC.fullmatch(_plain(cell)) is not None
+
+
+def find_decimal_mark(cells: Iterable[str], separator: str) -> DecimalMark:
+    """Goes by the cells that can be read in only one way, such as 0,5 or 1.234,5 but not 1,234."""
+    shown, seen = set(), set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and _NUMERIC.fullmatch(text := _plain(cell)):
+            last = text[max(text.rfind("."), text.rfind(","))]
+            seen.add(last)
+            if text.count(last) == 1 and not _GROUPED[last].fullmatch(text):
+                shown.add(last)
+    if len(shown) == 2:
+        return "either"
+    if "," in shown or (not shown and seen == {","} and separator in (";", ", ")):
+        return ","
+    return "." if shown or seen == {"."} else "unknown"
+
+
+def parse(cell: str, mark: DecimalMark) -> float:
+    text = _plain(cell)
+    if mark == "either" and not ("." in text and "," in text):
+        text = text.replace(",", ".")
+    elif mark == "unknown":
+        if _GROUPED[","].fullmatch(text):
+            raise BadNumber(
+                "where the comma may mark decimals or thousands",
+                "Save it without thousands separators, and with decimal points.",
+            )
+        text = text.replace(",", ".")
+    else:
+        decimal = mark if mark in _OTHER else text[max(text.rfind("."), text.rfind(","))]
+        whole, point, fraction = text.partition(decimal)
+        if _OTHER[decimal] in whole and _GROUPED[_OTHER[decimal]].fullmatch(whole):
+            whole = whole.replace(_OTHER[decimal], "")
+        text = f"{whole}{'.' * len(point)}{fraction}"
+    try:
+        return float(text)
+    except ValueError:
+        if text.count(".") > 1 and _NUMERIC.fullmatch(text):
+            problem = "which a spreadsheet has mangled by taking its decimal point for a thousands separator"
+            raise BadNumber(problem, "Use the original file.") from None
+        raise BadNumber("where a number belongs", "Mend or delete that line.") from None
+
+
+def _plain(cell: str) -> str:
+    return cell.translate(_PLAIN) if not cell.isascii() or "'" in cell or _is_spaced(cell) else cell
+
+
+def _is_spaced(cell: str) -> bool:
+    return " " in cell and re.fullmatch(r"[-+]?[0-9]{1,3}(?: [0-9]{3})+(?:[.,][0-9]*)?", cell) is not None

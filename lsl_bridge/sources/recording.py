@@ -1,0 +1,156 @@
+"""Streams a recording as if its board were there."""
+
+import contextlib
+import hashlib
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from lsl_bridge.description import MAX_NAME_LENGTH, checked_name
+from lsl_bridge.errors import Stopped, UsageError
+from lsl_bridge.profile import Profile
+from lsl_bridge.profile.board import MAX_LABEL_LENGTH
+from lsl_bridge.recordings.formats import is_recording, open_reader
+from lsl_bridge.recordings.playback import CodeBook, Playback
+from lsl_bridge.recordings.reader import Hints, Reader, Samples
+from lsl_bridge.recordings.steps import StepFinder
+from lsl_bridge.sources.pacing import Player
+from lsl_bridge.status import Status
+from lsl_bridge.stream import Block, Channel, Fill, Sink, StreamDescription
+from lsl_bridge.text import printable
+from lsl_bridge.timeline.contact import ContactMonitor
+
+__all__ = ["RecordingSource", "is_recording"]
+
+_BLOCK_SECONDS = 0.02
+_BLOCK_VALUES = 1 << 15
+
+
+class RecordingSource:
+    def __init__(
+        self,
+        path: str | Path,
+        *,
+        profile: Profile | None = None,
+        name: str | None = None,
+        fill: Fill = "linear",
+        speed: float = 1.0,
+        loop: bool = False,
+        rate: int | None = None,
+        labels: Sequence[str] | None = None,
+        codes: Mapping[str, int] | None = None,
+    ) -> None:
+        """What the file states wins over `profile`. In an XDF file, `name` also chooses the stream."""
+        self._path, self._speed, self._loop = Path(path), speed, loop
+        hints = Hints(profile, rate, labels, name)
+        with self._reading():
+            self._reader = reader = open_reader(self._path, hints)
+        table = {**reader.codes, **(codes or {})}
+        self.description = replace(_describe(reader, hints), fill=fill, codes=table)
+        block_rows = min(_BLOCK_SECONDS * speed * reader.rate, _BLOCK_VALUES / len(reader.channels))
+        self._codes = CodeBook(table)
+        self._playback = Playback(reader, fill, max(1, round(block_rows)), self._codes)
+        self._contact = ContactMonitor(self.description.channels, self.description.rate)
+
+    @property
+    def progress(self) -> float:
+        return self._reader.progress
+
+    def run(self, sink: Sink, stop: threading.Event) -> None:
+        player = Player(sink, stop, self._speed)
+        with contextlib.suppress(Stopped):
+            self.copy(player, stop)
+            while self._loop and not stop.is_set():
+                player.begin_again()
+                self.copy(player, stop)
+
+    def copy(self, sink: Sink, stop: threading.Event) -> None:
+        """One pass, at once and with the file's own times."""
+        is_open = False
+        with self._reading():
+            for item in self._playback.play():
+                if stop.is_set():
+                    return
+                if not is_open:  # not before, so that a file which cannot be read replaces none
+                    sink.open(self.description)
+                    is_open = True
+                if not isinstance(item, Block):
+                    sink.mark(item)
+                    continue
+                sink.write(item)
+                if self._contact.add([item]):
+                    self._contact.examine()
+        self._reader.progress = 1.0
+
+    def fitting_steps(self, on_progress: Callable[[], None]) -> list[float]:
+        """Read the file through for each channel's step, in which 24 bits hold all its microvolts."""
+        finder = StepFinder(len(self._reader.channels))
+        with self._reading():
+            for item in self._reader.read():
+                if isinstance(item, Samples):
+                    finder.add(item.microvolts[~item.filled])
+                    on_progress()
+        self._reader.discarded = self._reader.restarts = 0
+        return finder.steps()
+
+    def report(self, status: Status) -> None:
+        playback, reader = self._playback, self._reader
+        status.link, status.loss_detection = "streaming", reader.loss_detection
+        status.samples_received, status.gaps = playback.samples_received, playback.gaps
+        status.samples_lost = (
+            playback.samples_lost if playback.gaps or reader.loss_detection != "none" else None
+        )
+        status.samples_lost_estimated = playback.samples_lost_estimated
+        status.loss_is_estimate = playback.samples_lost_estimated > 0
+        status.samples_discarded, status.counter_restarts = reader.discarded, reader.restarts
+        status.nominal_rate_hz = self.description.rate
+        if playback.seconds >= 1:
+            status.measured_rate_hz = (playback.samples_received + playback.samples_lost) / playback.seconds
+        status.marker_codes = self._codes.assigned.copy()
+        status.channels = self._contact.channels
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = f"Cannot read {self._path}: {error.strerror}."
+            raise UsageError(cause, "Check the path and its permissions.") from None
+
+
+def _describe(reader: Reader, hints: Hints) -> StreamDescription:
+    profile = hints.profile if hints.profile and hints.profile.channels == len(reader.channels) else None
+    channels = _named_channels(reader, profile, hints.labels)
+    own_name = printable(reader.name).replace("'", "_")[:MAX_NAME_LENGTH].strip() or "recording"
+    name = checked_name(hints.name or own_name)
+    digest = hashlib.sha256(repr((reader.path.resolve(), name, reader.rate, channels)).encode()).hexdigest()[
+        :12
+    ]
+    return StreamDescription(
+        name=name,
+        source_id=f"lsl-bridge-{digest}",
+        rate=round(reader.rate),
+        channels=channels,
+        manufacturer=reader.manufacturer or (profile and profile.manufacturer) or "",
+        model=reader.model or (profile and profile.model) or "",
+        settings={"recording": reader.path.name, "loss_detection": reader.loss_detection},
+    )
+
+
+def _named_channels(
+    reader: Reader, profile: Profile | None, labels: Sequence[str] | None
+) -> tuple[Channel, ...]:
+    if labels and (len(labels) != len(reader.channels) or len(set(labels)) != len(labels) or not all(labels)):
+        raise reader.refuse(
+            f"has {len(reader.channels)} channels.", "Give --labels a different label for each."
+        )
+    channels: dict[str, Channel] = {}
+    for index, channel in enumerate(reader.channels):
+        if profile and (not channel.label or channel.label.lower().startswith("exg channel")):
+            channel = replace(channel, label=profile.channel_labels[index], type=profile.channel_types[index])
+        label = printable(labels[index] if labels else channel.label)[:MAX_LABEL_LENGTH] or f"Ch{index + 1}"
+        while label in channels:
+            label += f"#{index + 1}"
+        channels[label] = replace(channel, label=label)
+    return tuple(channels.values())

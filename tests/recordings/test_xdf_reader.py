@@ -1,0 +1,140 @@
+"""XDF files that LabRecorder's engine wrote, and others built here from the specification."""
+
+import struct
+
+import numpy as np
+import pylsl
+import pytest
+
+from lsl_bridge.errors import UsageError
+from tests.recordings.helpers import load
+from tests.support.labrecorder import labrecorder, load_streams
+from tests.support.live import unique_name
+
+
+def chunk(tag, stream, content):
+    return struct.pack("<BIHI", 4, len(content) + 6, tag, stream) + content
+
+
+def header(stream, name, kind="EEG", rate=250, form="float32", desc=""):
+    fields = {"name": name, "type": kind, "channel_count": 1, "nominal_srate": rate, "channel_format": form}
+    xml = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
+    return chunk(2, stream, f"<info>{xml}<desc>{desc}</desc></info>".encode())
+
+
+def samples(stream, stamps, values):
+    parts = [
+        struct.pack("<Bd", 8, stamp)
+        + (bytes([1, len(value)]) + value if isinstance(value, bytes) else struct.pack("<f", value))
+        for stamp, value in zip(stamps, values, strict=True)
+    ]
+    return chunk(3, stream, struct.pack("<BI", 4, len(parts)) + b"".join(parts))
+
+
+@pytest.fixture
+def xdf(tmp_path):
+    def write(*chunks):
+        (tmp_path / "a.xdf").write_bytes(b"XDF:" + b"".join(chunks))
+        return tmp_path / "a.xdf"
+
+    return write
+
+
+def test_a_file_from_labrecorder(tmp_path):
+    name = unique_name()
+    info = pylsl.StreamInfo(name, "EEG", 2, 256, "double64", name)
+    info.set_channel_labels(["Cz", "VEOG"])
+    info.set_channel_types(["EEG", "EOG"])
+    info.set_channel_units(["volts", "millivolts"])
+    signal = pylsl.StreamOutlet(info)
+    cues = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name} cues", "Markers", 1, 0, "string", f"{name} cues"))
+    keys = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name} keys", "Markers", 1, 0, "int32", f"{name} keys"))
+    values = np.random.default_rng(0).integers(-1000, 1000, (1000, 2))
+    with labrecorder(path := tmp_path / "a.xdf", name, f"{name} cues", f"{name} keys"):
+        start = round(pylsl.local_clock())
+        for rows in (slice(0, 400), slice(403, 1000)):  # one stamp for a chunk, so that the file omits most
+            signal.push_chunk(values[rows] * [1e-6, 1e-3], start + (rows.stop - 1) / 256)
+        cues.push_sample(["größer"], start + 100 / 256)
+        keys.push_sample([7], start + 900 / 256)
+    loaded = load(path)
+    assert [(each.label, each.type) for each in loaded.description.channels] == [
+        ("Cz", "EEG"),
+        ("VEOG", "EOG"),
+    ]
+    assert (loaded.description.name, loaded.description.rate) == (name, 256)
+    assert np.array_equal(loaded.values(), values[np.r_[0:400, 403:1000]])
+    assert loaded.gaps == [(400, 3, "estimated")]
+    assert loaded.events == [("größer", 100), ("7", 900)]
+
+
+def test_jittered_stamps_are_straightened_as_pyxdf_does_and_show_only_pauses(xdf):
+    rows = np.r_[0:3000, 4000:6000]
+    stamps = 50 + (rows // 10 * 10 + 10) / 249.5 + np.random.default_rng(0).uniform(0, 1e-4, len(rows))
+    path = xdf(
+        header(1, "eeg"),
+        *(samples(1, stamps[at : at + 500], rows[at : at + 500]) for at in range(0, 5000, 500)),
+    )
+    loaded = load(path)
+    assert loaded.gaps == [(3000, 1000, "estimated")]
+    expected = load_streams(path, synchronize_clocks=False)["eeg"]["time_stamps"]
+    np.testing.assert_allclose(loaded.times - loaded.times[0], expected - expected[0], atol=1e-6)
+
+
+def test_a_stall_with_its_backlog_is_no_gap(xdf):
+    rows = np.arange(9000)
+    stamps = np.where((rows > 2000) & (rows < 2400), 2400, rows) / 250
+    assert not load(xdf(header(1, "eeg"), samples(1, stamps, rows))).markers
+
+
+def test_markers_from_another_computer_are_moved_to_the_signal_s_clock(xdf):
+    rows = np.arange(1000)
+    offsets = [
+        chunk(4, stream, struct.pack("<dd", time, offset))
+        for stream, time, offset in ((1, 10, 5), (2, 900, -885))
+    ]
+    gap = b"BAD_gap samples=10 seconds=0.040000 row=250"
+    cues = header(2, "other-markers", "Markers", 0, "string"), samples(2, [901, 902], [gap, b"go\x1b[2J"])
+    loaded = load(xdf(header(1, "eeg"), samples(1, 10 + rows / 250, rows), *cues, *offsets))
+    assert loaded.events == [(f"other-markers: {gap.decode()}", 250), (r"go\x1b[2J", 500)]
+    assert len(loaded.values()) == 1000
+
+
+def test_the_name_chooses_among_streams(xdf, caplog):
+    streams = [header(1, "mic", "Audio"), header(2, "a"), header(3, "b")]
+    path = xdf(*streams, *(samples(stream, [1, 1.004], [stream] * 2) for stream in (1, 2, 3)))
+    assert load(path).values()[0] == 2
+    assert "also holds mic, b" in caplog.text
+    assert load(path, name="b").values()[0] == 3
+
+
+def test_a_clock_that_was_set_back_is_a_splice(xdf):
+    loaded = load(xdf(header(1, "eeg"), samples(1, np.r_[500:600, 0:100] / 250 + 5, range(200))))
+    assert loaded.events == [("BAD_splice time jump seconds=-2.396", 100)]
+    assert np.array_equal(loaded.rows, np.arange(200))
+
+
+@pytest.mark.parametrize(
+    "tail", [b"\x04\xff\xff\xff\x7f\x03\x00", bytes(100), chunk(3, 1, b"\x04\xff\xff\xff\xff")]
+)
+def test_a_damaged_end_is_reported_and_the_rest_is_read(xdf, tail, caplog):
+    assert len(load(xdf(header(1, "eeg"), samples(1, [1, 1.004], [1, 2]), tail)).values()) == 2
+    assert caplog.text.count("cut off or damaged") == 1
+
+
+@pytest.mark.parametrize(
+    ("chunks", "message"),
+    [
+        ([header(1, "cues", "Markers", 0, "string")], "no stream of numbers"),
+        ([header(1, "eeg")], "holds no samples"),
+        ([header(1, "eeg", rate=1e6)], "rate of 1e\\+06 Hz"),
+        (
+            [header(1, "eeg", desc="<channels><channel><unit>g</unit></channel></channels>")],
+            "no channel in volts",
+        ),
+        ([chunk(2, 1, b'<!DOCTYPE a [<!ENTITY b "c">]>' + header(1, "&b;")[11:])], "no stream of numbers"),
+    ],
+    ids=range(5),
+)
+def test_a_file_without_a_usable_signal_is_refused(xdf, chunks, message):
+    with pytest.raises(UsageError, match=message):
+        load(xdf(*chunks))
