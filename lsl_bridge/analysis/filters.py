@@ -45,7 +45,7 @@ def check_frequencies(rate: float, *, notch: float | None, band: Band | None) ->
         if not (_LOWEST_FREQUENCY <= low < high or low == 0 < high - _LOWEST_FREQUENCY):
             raise UsageError(
                 f"{low:g} to {high:g} Hz is not a band.",
-                f"Give the lower edge first, as in `--band 1 50`. It is 0, or at least {_LOWEST_FREQUENCY} Hz.",
+                f"Give the lower edge first, as in `--band 1 50`: 0, or at least {_LOWEST_FREQUENCY} Hz.",
             )
         if high >= nyquist:
             raise UsageError(

@@ -52,17 +52,28 @@ def power_spectrum(microvolts: Floats, rate: float, segment_seconds: float = 2.0
     length = min(len(microvolts), round(segment_seconds * rate))
     if length < 2:
         raise ValueError(f"a spectrum needs at least 2 samples to a segment, not {length}")
-    window = np.hanning(length + 1)[:-1]
     segments = sliding_window_view(_bridge_gaps(microvolts), length, axis=0)[:: length - length // 2]
-    power = np.zeros((microvolts.shape[1], length // 2 + 1))
+    total = np.zeros((microvolts.shape[1], length // 2 + 1))
     for segment in segments:
-        power += np.abs(np.fft.rfft(without_trend(segment) * window)) ** 2
+        total += _periodograms(segment, rate)
+    return Spectrum(np.fft.rfftfreq(length, 1 / rate), total.T / len(segments))
+
+
+def spectrogram(microvolts: Floats, rate: float, step: int) -> Spectrum:
+    """One channel's spectra: a column of one second every `step` samples, NaN where a sample is."""
+    segments = sliding_window_view(microvolts.astype(np.float64), round(rate))[::step]
+    return Spectrum(np.fft.rfftfreq(round(rate), 1 / rate), _periodograms(segments, rate).T)
+
+
+def _periodograms(rows: Floats, rate: float) -> Floats:
+    length = rows.shape[1]
+    window = np.hanning(length + 1)[:-1]
+    power: Floats = np.abs(np.fft.rfft(_without_trend(rows) * window)) ** 2 / (rate * np.square(window).sum())
     power[:, 1 : (length + 1) // 2] *= 2  # every bin but 0 Hz and Nyquist has a negative twin
-    scale = len(segments) * rate * np.square(window).sum()
-    return Spectrum(np.fft.rfftfreq(length, 1 / rate), power.T / scale)
+    return power
 
 
-def without_trend(rows: Floats) -> Floats:
+def _without_trend(rows: Floats) -> Floats:
     """Each row less its least-squares line."""
     ramp = np.linspace(-1, 1, rows.shape[1])
     centred: Floats = rows - rows.mean(axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+from tests.support.qt import qt  # noqa: F401

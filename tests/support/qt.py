@@ -1,0 +1,31 @@
+"""Drives real windows, off screen."""
+
+import numpy as np
+import pytest
+
+from lsl_bridge.viewer.application import start_qt
+from tests.support.live import wait_until
+
+
+@pytest.fixture
+def qt(monkeypatch):
+    """Qt only prints what a slot or a paint raises; here it fails the test."""
+    raised = []
+    monkeypatch.setattr("sys.excepthook", lambda kind, error, trace: raised.append(error))
+    yield start_qt()
+    if raised:
+        raise raised[0]
+
+
+def process_until(condition, what="the condition"):
+    return wait_until(lambda: start_qt().processEvents() or condition(), what)
+
+
+def pixels(widget):
+    """A widget as it is drawn: rows, columns, and red, green and blue."""
+    return image_pixels(widget.grab().toImage())
+
+
+def image_pixels(image):
+    image = image.convertToFormat(image.Format.Format_RGBA8888)
+    return np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
