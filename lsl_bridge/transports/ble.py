@@ -40,6 +40,7 @@ class _Inbox:
     def __init__(self, clock: Callable[[], float]) -> None:
         self.queue: queue.SimpleQueue[Arrival | None] = queue.SimpleQueue()
         self.dropped = self.reported = 0
+        self.has_ended = False
         self._clock = clock
 
     def on_notification(self, _: Characteristic, data: bytearray) -> None:
@@ -50,6 +51,7 @@ class _Inbox:
             self.queue.put((bytes(data), now))
 
     def on_disconnect(self, _: BleakClient) -> None:
+        self.has_ended = True
         self.queue.put(None)
 
 
@@ -140,6 +142,8 @@ class BleTransport(Transport):
             sending.result(WRITE_SECONDS)
         except Exception as error:  # bleak passes on each system's own exceptions
             sending.cancel()
+            if self._inbox.has_ended:  # `read` says so, after the notifications that came first
+                return
             raise LinkError(
                 f"{self._label} did not take a command: {reason_for(error)}.", "Bring the board closer."
             ) from error
@@ -147,7 +151,7 @@ class BleTransport(Transport):
 
     def close(self) -> None:
         session, self._session = self._session, None
-        if self._inbox:
+        if self._inbox and not self._inbox.has_ended:
             time.sleep(max(0, self._last_write + _FAREWELL_SECONDS - self._clock()))
         self._inbox = None
         if session:

@@ -79,7 +79,7 @@ class UdpTransport(Transport):
         if self._senders.newcomer:
             self._adopt(self._senders.newcomer)
             self._unread.extend(each for each in self._from_newcomer if not self._recent.is_duplicate(*each))
-        elif not (self._network.board or (self._board_host and self._control_port)):
+        elif self._board_host is None:  # a known board may have rebooted, and be waiting for commands
             self._await_board(data, stop)
 
     def read(self, timeout: float) -> Arrival | None:

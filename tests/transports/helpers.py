@@ -1,5 +1,6 @@
 import gc
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -48,3 +49,17 @@ def resources(process=None):
     if process:
         return process.num_fds(), process.num_threads()
     return psutil.Process().num_fds(), threading.active_count()
+
+
+def at_once(scenario, cases):
+    """Run scenarios side by side, since they mostly wait. Returns their results."""
+
+    def run(case):
+        try:
+            return scenario(*case)
+        except BaseException as error:
+            error.add_note(f"in the case {case}")
+            raise
+
+    with ThreadPoolExecutor(len(cases)) as pool:
+        return list(pool.map(run, cases))

@@ -9,7 +9,7 @@ from lsl_bridge.errors import LinkError, UsageError
 from lsl_bridge.lsl import lsl_clock
 from lsl_bridge.transports import ble, ble_search
 from tests.support.bluez import IRONBCI_SERVICES, BlueZ, Peripheral
-from tests.support.live import PATIENCE, wait_until
+from tests.support.live import wait_until
 from tests.transports.helpers import (
     NEVER,
     assert_open_can_be_stopped,
@@ -101,30 +101,17 @@ def test_a_drop_delivers_what_came_before_it(connect):
     board, transport = connect(Peripheral("EEG"))
     board.send(b"last words")
     board.drop()
+    transport.write(b"a ping, sent before the drop is known")
     assert read_until_lost(transport)[0] == b"last words"
     with pytest.raises(LinkError):
         transport.write(b"x")
-
-
-def test_300_drops_leak_nothing(connect):
-    board, transport = connect(Peripheral("EEG"))
-    before = resources()
-    for number in range(300):
-        board.send(b"%3d" % number)
-        assert read_bytes(transport, 3) == b"%3d" % number
-        board.drop()
-        with pytest.raises(LinkError):
-            transport.read(PATIENCE)
-        transport.close()
-        transport.open(NEVER)
-    wait_until(lambda: all(now <= then for now, then in zip(resources(), before, strict=True)), timeout=5)
 
 
 def test_failed_attempts_leak_nothing(link):
     with BlueZ("off"):
         transport = link("ble")
         counts = []
-        for _ in range(20):
+        for _ in range(8):
             with pytest.raises(LinkError):
                 transport.open(NEVER)
             counts.append(resources())

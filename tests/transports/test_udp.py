@@ -101,6 +101,12 @@ def test_a_board_that_reboots_to_another_port_loses_no_datagram(receiver, board,
     assert rebooted.recv(9) == b"start"
 
 
+def test_a_board_that_fell_silent_is_spoken_to_again(receiver, board):
+    receiver.open(NEVER)
+    receiver.write(b"start")
+    assert board.recv(9) == b"start"
+
+
 def test_a_known_board_is_spoken_to_first_and_nobody_else_is_heard(link, sender):
     board, stranger = sender("127.0.0.2"), sender()
     network = {"board": "127.0.0.2", "control_port": board.getsockname()[1]}

@@ -1,0 +1,127 @@
+"""Breaks each kind of link 100 times under the real command, then suspends and resumes the process.
+
+The breaks take turns: a disconnection, a reboot, and silence. Recovery is the time from the moment that the board
+is back until a sample converted after that moment reaches an inlet. All links run side by side, for about 7 minutes.
+"""
+
+import json
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from tests.support.bluez import BlueZ
+from tests.support.live import PATIENCE, Listener, running, unique_name, wait_until
+from tests.support.loopback import confine
+from tests.transports.helpers import at_once
+from tests.transports.rigs import LINKS, audit, board_on, has_sample_after, save_profile
+
+GAIN = 8  # no board starts up with it, so a sample is right only if the settings were sent again
+SUSPENSIONS = (0.5, 3, 10)  # seconds
+
+
+def recovery_seconds(listener, server, back):
+    wait_until(lambda: has_sample_after(listener, back), "the stream to recover")
+    return server.clock() - back
+
+
+def break_link(fault, server, draw):
+    """Returns when the board will be back."""
+    now = server.clock()
+    if fault == "reboot":
+        server.board.reboot(now)
+        return now + server.board.options.boot_seconds
+    if fault == "disconnection":
+        server.simulation.unplug(seconds := draw.uniform(0.3, 2), now)
+    else:  # from shorter than the watchdog's patience to well into its first retries
+        server.simulation.outage(seconds := draw.uniform(0.3, 6), now)
+    return now + seconds
+
+
+def footprint(process):
+    """The least of a few looks, since some threads and files last only a moment."""
+    looks = []
+    for _ in range(5):
+        looks.append((process.num_fds(), process.num_threads(), process.memory_info().rss >> 20))
+        time.sleep(0.1)
+    return dict(zip(("open_files", "threads", "megabytes"), np.min(looks, axis=0).tolist(), strict=True))
+
+
+def exercise(server, process, listener, breaks):
+    draw, watched = random.Random(1), psutil.Process(process.pid)
+    recoveries = {"disconnection": [], "reboot": [], "silence": []}
+    listener.wait_for(250)
+    before = footprint(watched)
+    for number in range(breaks):
+        fault = list(recoveries)[number % 3]
+        recoveries[fault].append(recovery_seconds(listener, server, break_link(fault, server, draw)))
+        time.sleep(draw.uniform(0.3, 0.8))
+    figures = {
+        "recovery_seconds": {
+            fault: {"median": round(np.median(seconds), 2), "longest": round(max(seconds), 2)}
+            for fault, seconds in recoveries.items()
+        },
+        "before": before,
+        "after": footprint(watched),
+        "suspensions": [],
+    }
+    for seconds in SUSPENSIONS:
+        rows = listener.pull()
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(seconds)
+        process.send_signal(signal.SIGCONT)
+        recovery = round(recovery_seconds(listener, server, server.clock()), 2)
+        lost = int(np.isnan(listener.rows[rows:])[:, 0].sum())
+        figures["suspensions"].append(
+            {"seconds": seconds, "recovery_seconds": recovery, "samples_lost": lost}
+        )
+        time.sleep(1)
+    asked = time.monotonic()
+    process.terminate()
+    wait_until(lambda: listener.pull() and process.poll() is not None, "the exit")
+    return figures | {
+        "exit_seconds": round(time.monotonic() - asked, 2),
+        "exit_status": process.wait(PATIENCE),
+    }
+
+
+def measure_link(link, profile, bluez, breaks):
+    name = unique_name()
+    with tempfile.TemporaryDirectory() as folder, board_on(link, profile, bluez, ppm=-300) as server:
+        summary = Path(folder, "summary.json")
+        options = "--name", name, "--gain", GAIN, "--fill", "nan", "--summary", summary
+        command = "run", server.source, "--profile", save_profile(server, folder), *options
+        with running(*command, stderr=subprocess.DEVNULL) as process:
+            listener = Listener(name)
+            figures = exercise(server, process, listener, breaks)
+        counts = json.loads(summary.read_text())
+    result = audit(listener, server.board, GAIN)
+    errors_ms = 1000 * np.abs(result.stamp_errors - np.median(result.stamp_errors))
+    return figures | {
+        **{key: counts[key] for key in ("reconnects", "samples_received", "samples_lost")},
+        "wrong_samples": result.wrong,
+        "miscounted_gaps": result.miscounted_gaps,
+        "lost_but_not_filled": counts["samples_lost"] - result.filled,
+        "timestamp_error_ms": {
+            "p99": round(np.percentile(errors_ms, 99), 2),
+            "most": round(errors_ms.max(), 2),
+        },
+    }
+
+
+def measure(breaks=100):
+    confine()
+    with BlueZ() as bluez:
+        results = at_once(lambda link, profile: measure_link(link, profile, bluez, breaks), LINKS)
+    names = (f"{Path(profile).stem} over {link}" for link, profile in LINKS)
+    return {"breaks_on_each_link": breaks, **dict(zip(names, results, strict=True))}
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(*map(int, sys.argv[1:])), indent=2))
