@@ -50,12 +50,12 @@ class Server:
         self._speaks_http = any(step.http for step in self.simulation.profile.control.start)
         self._thread = threading.Thread(target=self.run, name="simulated-board", daemon=True)
         with contextlib.ExitStack() as stack:
-            self._port = self._open_port(str(source or self._usual_source()), stack)
-            stack.callback(self._port.close)
+            self.port = self._open_port(str(source or self._usual_source()), stack)
+            stack.callback(self.port.close)
             if self._speaks_http:
                 stack.callback(self._serve_http().close)
             self._resources = stack.pop_all()
-        self.source = self._port.source
+        self.source = self.port.source
 
     @property
     def truth(self) -> Run:
@@ -81,13 +81,13 @@ class Server:
             while not self.stop.is_set() and self.clock() < end:
                 self._exchange(min(self.clock(), self.simulation.now + _CATCH_UP_SECONDS))
                 wait = min(max(self.simulation.next_time - self.clock(), _SHORTEST_WAIT), _LONGEST_WAIT)
-                if descriptors := self._port.descriptors():
+                if descriptors := self.port.descriptors():
                     select.select(descriptors, [], [], wait)
                 else:
                     time.sleep(wait)
 
     def _exchange(self, now: float) -> None:
-        simulation, port = self.simulation, self._port
+        simulation, port = self.simulation, self.port
         told_where = self.board.destination is not None or not self._speaks_http
         if simulation.was_unplugged(now, now) or not told_where:
             port.unplug()
@@ -122,7 +122,7 @@ class Server:
             raise UsageError(f"A board cannot be offered on {source:.80}.", _FORMS)
         if self.board.keeps_messages and scheme != "udp":
             raise UsageError(
-                f"A {profile.name} board sends separate messages, which run together on {source}.",
+                f"A {profile.name} board's messages would run together on {source}.",
                 "Use udp://HOST:PORT, or `lsl-bridge run sim`.",
             )
         if self._speaks_http and scheme not in ("listen", "udp"):

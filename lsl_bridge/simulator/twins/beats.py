@@ -11,7 +11,7 @@ _PI_CLOCK_AT_BOOT = datetime(2022, 1, 1)  # a Pi with no network keeps no true d
 
 
 class Beats(Board):
-    """Each connection is a new run of the Pi's programs, with the profile's rate and input as their options."""
+    """Each connection is a new run of the Pi's programs, with the profile's rate and input as options."""
 
     calls = True
     _frame_samples = 160

@@ -1,0 +1,115 @@
+"""Simulated boards on real ptys and sockets, read by the real bridge."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+
+import pytest
+from click.testing import CliRunner
+
+from lsl_bridge.bridge import Bridge
+from lsl_bridge.cli import main
+from lsl_bridge.errors import LinkError
+from lsl_bridge.profile import load_profile
+from lsl_bridge.simulator import SimulatedTransport
+from lsl_bridge.simulator.server import Server
+from tests.boards.support import assert_true, stream
+from tests.support.live import running, wait_until
+
+needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
+
+
+def free_ports(kind):
+    with socket.socket(type=kind) as one, socket.socket(type=kind) as other:
+        one.bind(("127.0.0.1", 0))
+        other.bind(("127.0.0.1", 0))
+        return one.getsockname()[1], other.getsockname()[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "scheme"),
+    [
+        pytest.param("cerelog", "pty", marks=needs_pty),
+        pytest.param("hackeeg", "pty", marks=needs_pty),
+        ("ref32-wifi", "tcp"),
+        ("beats", "listen"),
+        ("meower", "udp"),
+        ("cyton-wifi", "listen"),
+        ("cyton-daisy-wifi", "udp"),
+    ],
+)
+def test_the_bridge_gets_the_truth(name, scheme, tmp_path):
+    port, control_port = free_ports(socket.SOCK_DGRAM if name == "meower" else socket.SOCK_STREAM)
+    network = f"{{board: 127.0.0.1, port: {port}, control_port: {control_port}}}"
+    controlled = load_profile(name).link.network.control_port
+    (path := tmp_path / "local.yaml").write_text(
+        f"extends: {name}\n" + f"link: {{network: {network}}}" * bool(controlled)
+    )
+    with Server("pty" if scheme == "pty" else f"{scheme}://127.0.0.1:{port}", path) as server:
+        result = stream(server.source, path, 0.1)
+    assert_true(result, server.truth)
+
+
+@pytest.mark.parametrize("source", [pytest.param("pty", marks=needs_pty), "tcp://127.0.0.1:0"])
+def test_an_unplugged_board_comes_back_under_its_name(source):
+    with Server(source, "ref16-ble") as server, Bridge(server.source, "ref16-ble", publish=False) as bridge:
+        server.simulation.unplug(0.3)
+        wait_until(
+            lambda: bridge.status().reconnects and bridge.status().link == "streaming", "a reconnection"
+        )
+    assert not os.path.lexists(server.source)
+
+
+def test_the_transport_fails_while_closed_or_unplugged():
+    link = SimulatedTransport("freeeeg32")
+    with pytest.raises(LinkError):
+        link.read(0)
+    link.open(threading.Event())
+    assert link.read(60)[0][0] == 0xA0
+    link.simulation.unplug(600)
+    for action in (lambda: link.write(b"x"), lambda: link.read(60), lambda: link.open(threading.Event())):
+        with pytest.raises(LinkError):
+            action()
+
+
+def test_the_transport_needs_neither_numba_nor_scipy():
+    program = (
+        "import sys, threading; from lsl_bridge.simulator import SimulatedTransport as Link;"
+        "link = Link('ironbci-16'); link.open(threading.Event()); assert link.read(60);"
+        "assert not {'numba', 'scipy', 'lsl_bridge.decode'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@needs_pty
+def test_the_command_plants_faults_and_cleans_up():
+    with running(
+        "simulate", "--flat", "C3", "--wrong-gain", "4=0", "--bursts", "usb", "--loss", 0.02
+    ) as process:
+        source = process.stdout.readline().strip()
+        result = stream(source, "ref16-ble", 0.1)
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
+        assert f"lsl-bridge run {source} --profile ref16-ble" in process.stderr.read()
+    assert [index for index in range(16) if not result.microvolts[:, index].any()] == [2, 3]
+    assert not os.path.lexists(source)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["ble:board"], "cannot be offered"),
+        (["tcp://127.0.0.1:0", "--profile", "ironbci-16"], "would run together"),
+        (["tcp://127.0.0.1:0", "--profile", "cyton-wifi"], "calls the bridge"),
+        (["--loss", "5"], "less than or equal to 1"),
+        (["--outage", "3"], "START:SECONDS"),
+        (["--noisy", "Cz=3"], "no channel Cz"),
+        pytest.param([__file__], "exists already", marks=needs_pty),
+    ],
+)
+def test_the_command_refuses(arguments, message):
+    result = CliRunner().invoke(main, ["simulate", "--duration", "0", *arguments])
+    assert result.exit_code == 2 and message in result.stderr
