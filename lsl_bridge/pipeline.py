@@ -148,7 +148,7 @@ class Pipeline:
         status.bad_frames = self.decoder.bad_frames
         status.counter_restarts = self._sequencer.restarts
         status.nominal_rate_hz = self._rate
-        if clock.observed_seconds >= _SECONDS_TO_MEASURE_RATE:
+        if clock.hull.observed_seconds >= _SECONDS_TO_MEASURE_RATE:
             status.measured_rate_hz = 1 / clock.period
         status.delivery_delay_ms = None if self._mean_age is None else 1000 * self._mean_age
         link_delay = self._link_delay.last_known
@@ -162,7 +162,8 @@ class Pipeline:
     def _sequence(self, runs: list[Run]) -> list[Run | Gap]:
         if not runs:
             return []
-        self._sequencer.wrap = self.decoder.wrap
+        if (wrap := self.decoder.wrap) and wrap != self._sequencer.wrap:
+            self._sequencer.wrap, self._strays.long_silence = wrap, wrap / self._rate / 2
         arrival, self.board_is_idle = runs[-1].arrival, False
         for run in runs:
             self.samples_decoded += len(run.microvolts)
@@ -208,11 +209,11 @@ class Pipeline:
 
     def _review(self, block: Block, now: float | None) -> None:
         clock = self._clock
-        if now is not None and clock.observed_seconds:
+        if now is not None and clock.hull.observed_seconds:
             age = max(0.0, now - clock.time_of(block.first_row + len(block.timestamps) // 2))
             self._mean_age = age if self._mean_age is None else 0.8 * self._mean_age + 0.2 * age
         is_off = abs(clock.period * self._rate - 1) > _NOTABLE_RATE_ERROR
-        if is_off and not self._rate_judged and clock.observed_seconds > _SECONDS_TO_JUDGE_RATE:
+        if is_off and not self._rate_judged and clock.hull.observed_seconds > _SECONDS_TO_JUDGE_RATE:
             self._rate_judged = True
             log.warning(
                 "The board delivers %.1f samples a second, not the declared %d. Timestamps follow the measured "

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 from lsl_bridge.control.diagnosis import Heard
 from lsl_bridge.errors import Stopped
-from lsl_bridge.lsl import lsl_clock
 from lsl_bridge.timeline.sequencer import Continuity
 from lsl_bridge.transports.base import Arrival, Transport
 
@@ -18,11 +17,11 @@ class Conversation:
     """A transport whose waits end when the user stops. `note` learns all that is said, and by whom."""
 
     def __init__(
-        self, transport: Transport, stop: threading.Event, note: Callable[[bool, bytes, float], None]
+        self, transport: Transport, clock: Callable[[], float], note: Callable[[bool, bytes, float], None]
     ) -> None:
         self.transport = transport
-        self.stop = stop
-        self.clock = lsl_clock()
+        self.stop = threading.Event()
+        self.clock = clock
         self.heard = Heard()
         self._note = note
 

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from lsl_bridge.control.native import NativeController
 from lsl_bridge.control.settings import uses_microamps
 from lsl_bridge.decode.base import extra_columns
 from lsl_bridge.errors import LinkError, Stopped, UsageError
+from lsl_bridge.lsl import lsl_clock
 from lsl_bridge.outputs.capture import CaptureWriter
 from lsl_bridge.profile import Profile
 from lsl_bridge.sources.session import Session, Setup, as_byte_stream
@@ -67,7 +69,7 @@ def link_to(source: str | Path | Transport, profile: Profile) -> Transport:
 
 
 class BoardSource:
-    def __init__(self, transport: Transport, setup: Setup, *, wait: bool = False) -> None:
+    def __init__(self, transport: Transport, setup: Setup, *, wait: bool = False, clock: Callable[[], float] | None = None) -> None:
         """With `wait`, a first connection that fails is tried again like any other."""
         self.capture: CaptureWriter | None = None
         self.setup = setup
@@ -75,7 +77,7 @@ class BoardSource:
         self._wait = wait or transport.board_calls
         self._session = Session(setup)
         self._pipeline = self._session.pipeline
-        self._link = Conversation(transport, threading.Event(), self._note_dialogue)
+        self._link = Conversation(transport, clock or lsl_clock(), self._note_dialogue)
         self._controller: Controller = (
             NativeController(self._pipeline, self._link)
             if setup.profile.protocol

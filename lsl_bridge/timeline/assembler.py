@@ -23,8 +23,8 @@ class Assembler:
         self._clock = clock
         self._lag = lag
         self._fill = fill
-        self._fill_limit = round(FILL_LIMIT_SECONDS / clock.nominal_period)
-        self._slew_rows = max(1.0, _SLEW_SECONDS / clock.nominal_period)
+        self._fill_limit = round(FILL_LIMIT_SECONDS / clock.hull.nominal_period)
+        self._slew_rows = max(1.0, _SLEW_SECONDS / clock.hull.nominal_period)
         self._last_stamp: float | None = None
         self._last: Run | None = None
         self._gap: Gap | None = None
@@ -51,10 +51,10 @@ class Assembler:
 
     def _advance(self, row: int, rows: int) -> tuple[float, float]:
         """The stamp before these rows, and the step between theirs: the period, slewed towards the model."""
-        period = self._clock.period
-        target = self._clock.time_of(row - 1) - self._lag()
-        before = target if self._last_stamp is None else self._last_stamp
-        slew = (target - before) / max(rows, self._slew_rows)
+        clock, lag, ahead = self._clock, self._lag(), max(rows, self._slew_rows)
+        period = clock.period
+        before = clock.time_of(row - 1) - lag if self._last_stamp is None else self._last_stamp
+        slew = (clock.time_of(row - 1 + ahead) - lag - before) / ahead - period
         step = period + max(-_LARGEST_SLEW * period, min(_LARGEST_SLEW * period, slew))
         self._last_stamp = before + step * rows
         return before, step

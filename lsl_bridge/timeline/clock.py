@@ -1,160 +1,138 @@
 """When each row was converted, as far as arrival times can tell.
 
-A sample arrives at its conversion time plus a delay that is never negative. So the line that relates rows to time
-lies under every (row, arrival) point: it is the edge of their lower convex hull that spans the window's middle.
-Late points, however late and however many, do not move it. While the points are few, the slope leans on a prior:
-the nominal rate at first, and the rate measured before after a restart.
+The hull's line is robust but noisy, since it rests on two arrivals. So it serves to judge lateness, and a second
+fit gives the timestamps. That fit lets every punctual arrival count, by exp(-delay / s),
+where s is part of the delay's usual spread: a small s would give the hull again, and a large one least squares. Old
+arrivals fade, and the curve may bend a little, as a warming oscillator does.
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass, field
-from itertools import pairwise
 
-Point = tuple[int, float]
+import numpy as np
+from numpy.typing import NDArray
 
-_BUCKET_SECONDS = 2.0
-_WINDOW_SECONDS = 30.0  # longer averages more jitter, but lags a board that warms up
-_WINDOW_POINTS = 200  # a link with few arrivals needs a longer window...
-_LONGEST_WINDOW_SECONDS = 90.0  # ...up to this
-_OLDEST_SECONDS = 300.0
-_LONGEST_WEIGHT_SECONDS = 0.5  # a silence does not count towards the window
-_REFIT_SECONDS = 0.25
-_NOMINAL_UNCERTAINTY = 0.005  # the ADS1299's oscillator at room temperature
-_LEAST_UNCERTAINTY = 20e-6
-_WANDER_PER_SECOND = 2e-6
-_PLAUSIBLE_ERROR = 0.04  # beyond this, a slope shows a backlog or a wrongly declared rate
-_SECONDS_TO_BELIEVE = 3.0
+from lsl_bridge.timeline.hull import HullLine
 
-
-@dataclass(slots=True)
-class _Bucket:
-    start: float
-    hull: list[Point] = field(default_factory=list)
-    points: int = 0
-    seconds: float = 0.0
-    row_moment: float = 0.0
-    time_moment: float = 0.0
-
-
-def _extend(hull: list[Point], row: int, time: float) -> None:
-    while len(hull) > 1:
-        (row_a, time_a), (row_b, time_b) = hull[-2:]
-        if (time_b - time_a) * (row - row_a) < (time - time_a) * (row_b - row_a):
-            break
-        hull.pop()
-    hull.append((row, time))
+_SLOT_SECONDS = 0.025  # only the most punctual arrival of each is kept
+_CAPACITY = 4096
+_LEAST_POINTS = 30
+_FADE_POINTS, _FADE_SECONDS = 300, (15.0, 40.0)  # a link with few arrivals needs a longer memory
+_FADES_KEPT = 4
+_REFIT_SECONDS = (0.2, 1.0)
+_SOFTNESS = 0.7
+_USUAL_BEND = 1e-6  # change of rate per second
+_ITERATIONS = 3
 
 
 class ClockModel:
     def __init__(self, rate: float) -> None:
-        self.period = self.nominal_period = 1 / rate
-        """Seconds per row."""
-        self.uncertainty = _NOMINAL_UNCERTAINTY
-        """Of the period, as a fraction of it."""
-        self.observed_seconds = 0.0
-        self.version = 0
-        """Rises whenever the line moves."""
-        self._row = 0
-        self._time = math.nan
-        self._keeps_pace = False
+        self.hull = HullLine(rate)
+        self._points = np.empty((2, _CAPACITY))
+        self._fits = 0
+        self._curve: tuple[int, float, float, float] | None = None
         self.forget_offset()
+
+    @property
+    def period(self) -> float:
+        return self._curve[2] if self._curve else self.hull.period
+
+    @property
+    def version(self) -> int:
+        """Changes whenever `time_of` does."""
+        return -self._fits if self._curve else self.hull.version
 
     def forget_offset(self) -> None:
         """The rows to come are not in step with the earlier ones. The rate is kept."""
-        self._prior = self.period, max(self.uncertainty, _LEAST_UNCERTAINTY)
-        self._buckets: deque[_Bucket] = deque()
-        self._hull: list[Point] = []
+        self.hull.forget_offset()
         self._last_row = -1
-        self._first_arrival = self._last_arrival = self._next_fit = -math.inf
+        self._curve = None
+        self._count = self._drops_averaged = 0
+        self._drop = 0.0
+        self._slot_end = self._next_fit = self._last_arrival = -math.inf
+        self._best = (0, 0.0)
 
-    @property
-    def is_steady(self) -> bool:
-        """Whether the data has been seen to come in real time."""
-        return self.uncertainty < _NOMINAL_UNCERTAINTY / 2 and self._keeps_pace
-
-    def time_of(self, row: int) -> float:
-        """The earliest that a row could arrive; NaN before the first."""
-        return self._time + (row - self._row) * self.period
+    def time_of(self, row: float) -> float:
+        """The earliest that a row could arrive."""
+        if self._curve is None:
+            return self.hull.time_of(row)
+        anchor, time, period, bend = self._curve
+        return time + (row - anchor) * (period + bend * (row - anchor))
 
     def observe(self, row: int, arrival: float) -> None:
         if row <= self._last_row:
             return
-        if not self._hull:
-            self._first_arrival = self._last_arrival = arrival
-        if not self._buckets or arrival - self._buckets[-1].start > _BUCKET_SECONDS:
-            self._move_window(arrival)
-        bucket = self._buckets[-1]
-        if arrival > self._last_arrival:
-            seconds = min(arrival - self._last_arrival, _LONGEST_WEIGHT_SECONDS)
-            bucket.points += 1
-            bucket.seconds += seconds
-            bucket.row_moment += seconds * row
-            bucket.time_moment += seconds * arrival
-            self.observed_seconds += seconds
-            self._last_arrival = arrival
         self._last_row = row
-        _extend(bucket.hull, row, arrival)
-        _extend(self._hull, row, arrival)
-        if arrival >= self._next_fit or arrival < self.time_of(row):
+        self.hull.observe(row, arrival)
+        best_row, best_arrival = self._best
+        gained = (row - best_row) * self.hull.period - (arrival - best_arrival)
+        in_burst = arrival - self._last_arrival < _SLOT_SECONDS and gained > arrival - best_arrival
+        self._last_arrival = arrival
+        if arrival < self._slot_end or in_burst:
+            if gained > 0:
+                self._best = (row, arrival)
+            return
+        if self._slot_end > -math.inf:
+            if self._count == _CAPACITY:
+                self._count //= 2
+                self._points[:, : self._count] = self._points[:, self._count :]
+            self._points[:, self._count] = self._best
+            self._count += 1
+        self._best, self._slot_end = (row, arrival), arrival + _SLOT_SECONDS
+        if arrival >= self._next_fit and self._count >= _LEAST_POINTS:
+            self._next_fit = arrival + float(np.clip((arrival - self._points[1, 0]) / 20, *_REFIT_SECONDS))
             self._fit()
-            self._next_fit = arrival + min(_REFIT_SECONDS, (arrival - self._first_arrival) / 8)
-
-    def _move_window(self, now: float) -> None:
-        buckets = self._buckets
-        points, seconds = sum(each.points for each in buckets), sum(each.seconds for each in buckets)
-        while buckets:
-            points, seconds = points - buckets[0].points, seconds - buckets[0].seconds
-            enough = seconds >= (_WINDOW_SECONDS if points >= _WINDOW_POINTS else _LONGEST_WINDOW_SECONDS)
-            if not enough and now - buckets[0].start < _OLDEST_SECONDS:
-                break
-            buckets.popleft()
-        if not buckets:
-            self._prior = self.period, max(self.uncertainty, _LEAST_UNCERTAINTY)
-            self._first_arrival = self._last_arrival = now
-        self._hull = []
-        for bucket in buckets:
-            for point in bucket.hull:
-                _extend(self._hull, *point)
-        buckets.append(_Bucket(now))
 
     def _fit(self) -> None:
-        self.period, self.uncertainty = self._estimate_period()
-        self._row, self._time = min(self._hull, key=lambda point: point[1] - point[0] * self.period)
-        self.version += 1
-
-    def _estimate_period(self) -> tuple[float, float]:
-        prior, prior_uncertainty = self._prior
-        prior_uncertainty += _WANDER_PER_SECOND * (self._last_arrival - self._first_arrival)
-        points, seconds, row_moment, time_moment = 0, 0.0, 0.0, 0.0
-        for bucket in self._buckets:
-            points += bucket.points
-            seconds += bucket.seconds
-            row_moment += bucket.row_moment
-            time_moment += bucket.time_moment
-        if points < 3:
-            return prior, prior_uncertainty
-        middle = row_moment / seconds
-        edges = (edge for edge in pairwise(self._hull) if edge[1][0] >= middle)
-        (row_a, time_a), (row_b, time_b) = next(edges, self._hull[-2:])
-        slope = (time_b - time_a) / (row_b - row_a)
-        mean_delay = time_moment / seconds - time_a - (middle - row_a) * slope
-        # A minimum of N delays is good to about 1/N of their mean; the constant covers delays that go together.
-        uncertainty = (8 * max(mean_delay, prior) / (points - 2) + 1e-4) / seconds
-
-        self._keeps_pace = abs(slope / prior - 1) < _PLAUSIBLE_ERROR
-        if not self._keeps_pace:
-            lasting = seconds >= _SECONDS_TO_BELIEVE and 0.01 < slope / self.nominal_period < 100
-            fits = mean_delay < 0.1 * abs(1 - prior / slope) * seconds if lasting else False
-            self._keeps_pace = fits
-            return (slope, uncertainty) if fits else (prior, prior_uncertainty)
-        weight = prior_uncertainty**2 / (prior_uncertainty**2 + uncertainty**2)
-        return prior + weight * (slope - prior), uncertainty * math.sqrt(weight)
+        hull, (rows, arrivals) = self.hull, self._points[:, : self._count]
+        fade = float(np.clip(arrivals[-1] - arrivals[-min(_FADE_POINTS, self._count)], *_FADE_SECONDS))
+        first = np.searchsorted(arrivals, arrivals[-1] - _FADES_KEPT * fade)
+        anchor = int(rows[-1])
+        ages = (rows[first:] - anchor) * hull.period
+        delays = arrivals[first:] - hull.time_of(anchor) - ages
+        recent = delays[-_FADE_POINTS * 3 :]
+        usual = max(0.0, np.partition(recent, len(recent) // 4)[len(recent) // 4])
+        punctual = np.abs(delays) < 6 * usual + 2 * hull.period + 0.002 + 2 * _USUAL_BEND * ages**2
+        self._curve = None
+        if not hull.is_steady or np.count_nonzero(punctual) < _LEAST_POINTS:
+            return
+        ages, delays = ages[punctual], delays[punctual]
+        (offset, slope, bend), drop = _fit_curve(ages, delays, np.exp(ages / fade))
+        self._drops_averaged = min(self._drops_averaged + 1, 30)
+        self._drop += (drop - self._drop) / self._drops_averaged
+        time = hull.time_of(anchor) + offset - self._drop
+        if math.isfinite(time) and abs(slope) < 0.01:
+            self._curve = (anchor, time, hull.period * (1 + slope), bend * hull.period**2 / 2)
+            self._fits += 1
 
 
 class NominalClock(ClockModel):
     """For bytes that were saved without their arrival times."""
 
     def observe(self, row: int, arrival: float) -> None:
-        if not self.version:
-            self._row, self._time, self.version = 0, arrival, 1
+        if not self.hull.version:
+            self.hull.observe(0, arrival)
+
+
+def _fit_curve(
+    ages: NDArray[np.float64], delays: NDArray[np.float64], weights: NDArray[np.float64]
+) -> tuple[list[float], float]:
+    """Offset, slope and bend by Newton's method, and how far the lowest delays lie under that curve."""
+    terms = np.stack([np.ones_like(ages), ages, ages * ages / 2])
+    weighted = terms * weights
+    stiffness = np.diag([1e-9, 1e-9, 0.0])
+    stiffness[2, 2] = 1e-9 + delays.var() / _USUAL_BEND**2
+    curve = np.linalg.solve(weighted @ terms.T + stiffness, weighted @ delays)
+    for _ in range(_ITERATIONS):
+        residuals = delays - curve @ terms
+        lowest, low, median = np.sort(residuals)[[0, len(ages) // 50, len(ages) // 2]]
+        softness = max(_SOFTNESS * (median - low), (median - lowest) / 5, 1e-6)
+        pulls = np.exp((lowest - residuals) / softness)
+        mean_pull = pulls @ weights / weights.sum()
+        pulls /= mean_pull
+        level = lowest - softness * math.log(mean_pull)
+        curve[0] += level
+        stiffness[2, 2] = 1e-9 + pulls.var() * (softness / _USUAL_BEND) ** 2
+        curve += np.linalg.solve(
+            (weighted * pulls) @ terms.T + stiffness, softness * (weighted @ (1 - pulls)) - stiffness @ curve
+        )
+    return curve.tolist(), float(level - low)

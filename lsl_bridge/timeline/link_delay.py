@@ -16,7 +16,7 @@ class LinkDelay:
     def __init__(self, clock: ClockModel) -> None:
         self._clock = clock
         self._pings: deque[tuple[int, float, float]] = deque(maxlen=_MAX_PINGS)
-        self._clock_version = -1
+        self._clock_version: int | None = None
         self._seconds: float | None = None
 
     def add(self, row: int, earliest: float, latest: float) -> None:
@@ -24,7 +24,7 @@ class LinkDelay:
         self._pings.append((row, earliest, latest))
         while latest - self._pings[0][2] > _WINDOW_SECONDS:
             self._pings.popleft()
-        self._clock_version = -1
+        self._clock_version = None
 
     def forget_pings(self) -> None:
         self._pings.clear()
@@ -36,8 +36,8 @@ class LinkDelay:
     def seconds(self) -> float:
         if self._clock_version != self._clock.version and self._pings:
             self._clock_version = self._clock.version
-            start, period = self._clock.time_of(0), self._clock.period
-            earliest = max([time - row * period for row, time, _ in self._pings])
-            latest = min([time - row * period for row, _, time in self._pings])
-            self._seconds = start - (earliest + latest) / 2
+            time_of = self._clock.time_of
+            way_out = min([time_of(row) - earliest for row, earliest, _ in self._pings])
+            way_back = min([latest - time_of(row) for row, _, latest in self._pings])
+            self._seconds = (way_out - way_back) / 2
         return self._seconds or 0.0

@@ -40,7 +40,7 @@ class Sequencer:
         self.wrap: int | None = None
         """Rows in one turn of the counter; None without one."""
         self.discarded = self.restarts = 0
-        self._clock = clock
+        self._clock, self._line = clock, clock.hull
         self._invalid_after_start = invalid_after_start
         self._offset: int | None = None  # from position to row
         self._next_row = 0
@@ -93,7 +93,7 @@ class Sequencer:
 
     def _take(self, run: Run, output: list[Run | Gap]) -> list[Run]:
         """Returns the runs that a decision has left over, to be taken again."""
-        if self._offset is None or not self._clock.version:
+        if self._offset is None or not self._line.version:
             if self._offset is None:
                 self._offset = -run.position - self._skip_invalid(run)
             self._continuity = "continues"
@@ -111,7 +111,7 @@ class Sequencer:
             ):
                 self._accept(run, output)
                 return []
-            self._settling = Settling(self._clock.period)
+            self._settling = Settling(self._line.period)
             self._restart_step = step if self._continuity == "restarts" else None
             self._needs_punctuality = self._continuity == "unknown"
         self._held.append(run)
@@ -124,7 +124,7 @@ class Sequencer:
     def _consider(self, lateness: float, output: list[Run | Gap]) -> list[Run]:
         held = self._held
         if self._restart_step is not None:
-            if lateness < -max(0, self._restart_step) * self._clock.period - self._tolerance():
+            if lateness < -max(0, self._restart_step) * self._line.period - self._tolerance():
                 return self._decide(len(held), output)  # no time is left for a gap
         elif lateness < (self._tolerance() if self._needs_punctuality else self._suspicion):
             if not held[-1].spans_silence:
@@ -179,7 +179,7 @@ class Sequencer:
 
     def _missing_rows(self, run: Run, step: int, lateness: float) -> tuple[int, bool, bool]:
         """The rows before `run`, whether the clock alone counted them, and whether the board restarted."""
-        period, tolerance = self._clock.period, self._tolerance()
+        period, tolerance = self._line.period, self._tolerance()
         if self.wrap and self._continuity != "restarts":
             turn = self.wrap * period
             turns = max(0, math.floor(lateness / turn + 0.25))
@@ -190,10 +190,10 @@ class Sequencer:
                 fits = _JITTER_SECONDS - tolerance <= misfit <= tolerance
             if fits and step + turns * self.wrap >= 0:
                 return step + turns * self.wrap, tolerance > turn / 4 and turns > 0, False
-            if step < 0 and self._clock.is_steady and abs(lateness) <= tolerance < -step * period:
+            if step < 0 and self._line.is_steady and abs(lateness) <= tolerance < -step * period:
                 self._skip_until = run.position - step
                 return step, False, False  # old samples, sent again
-            blind = not self._clock.is_steady and lateness < 0 and run.since_start is None
+            blind = not self._line.is_steady and lateness < 0 and run.since_start is None
             if blind and _LARGEST_BLIND_STEP_BACK < -step <= self.wrap // 2 <= 2**15:
                 return step + self.wrap, True, False
         rows = step + round(lateness / period)
@@ -243,7 +243,7 @@ class Sequencer:
         output.append(Run(run.microvolts, run.arrival, row, None, run.triggers, run.aux))
 
         self._clock.observe(self._next_row - 1, run.arrival)
-        self._last_lateness = lateness = max(0.0, run.arrival - self._clock.time_of(self._next_row - 1))
+        self._last_lateness = lateness = max(0.0, run.arrival - self._line.time_of(self._next_row - 1))
         if run.arrival - self._floor_since > _FLOOR_SECONDS and lateness - self._floor < self._suspicion:
             self._floor, self._next_floor, self._floor_since = self._next_floor, lateness, run.arrival
         if lateness < self._next_floor:
@@ -262,15 +262,15 @@ class Sequencer:
 
     def _lateness(self, run: Run) -> float:
         last_row = run.position + len(run.microvolts) - 1 + (self._offset or 0)
-        return run.arrival - self._clock.time_of(last_row) - self._floor
+        return run.arrival - self._line.time_of(last_row) - self._floor
 
     @property
     def _suspicion(self) -> float:
-        return 0.75 * self.wrap * self._clock.period if self.wrap else _UNCOUNTED_SUSPICION_SECONDS
+        return 0.75 * self.wrap * self._line.period if self.wrap else _UNCOUNTED_SUSPICION_SECONDS
 
     def _tolerance(self) -> float:
         """How far off the clock's line can be, after the silence before the held runs."""
-        clock = self._clock
+        clock = self._line
         silence = max(0.0, self._held[0].arrival - clock.time_of(self._next_row))
         return _JITTER_SECONDS + 1.5 * clock.period + silence * (3 * clock.uncertainty + 1e-4)
 
@@ -278,12 +278,12 @@ class Sequencer:
         """The whole turns of the counter that explain this lateness, if any number does."""
         if not self.wrap:
             return None
-        turn = self.wrap * self._clock.period
+        turn = self.wrap * self._line.period
         turns = max(0, math.floor(lateness / turn + 0.25))
         return turns if lateness - turns * turn <= max(min(0.3 * turn, 0.5), self._tolerance()) else None
 
     def _may_be_restart(self, run: Run, step: int) -> bool:
-        near_start = run.since_start == 0 or (run.since_start is not None and self._clock.is_steady)
+        near_start = run.since_start == 0 or (run.since_start is not None and self._line.is_steady)
         return step < 0 or (step > _FEW_ROWS and near_start)
 
     def _is_loss_of_its_own(self, runs: list[Run], lateness: list[float]) -> bool:
@@ -292,4 +292,4 @@ class Sequencer:
         turns = self._turns(level)
         if not turns or runs[-1].arrival - runs[-2].arrival < self._suspicion / 2:
             return False
-        return abs(level - turns * (self.wrap or 0) * self._clock.period) < self._tolerance()
+        return abs(level - turns * (self.wrap or 0) * self._line.period) < self._tolerance()

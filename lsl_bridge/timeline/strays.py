@@ -4,6 +4,7 @@ A bad radio repeats packets, swaps them and corrupts their counters. So one samp
 a second agrees with it. The steps that remain in the output are real: loss, a wrap or a restart.
 """
 
+import math
 from collections import deque
 
 import numpy as np
@@ -19,6 +20,9 @@ _REMEMBERED_RUNS = 256
 class StrayFilter:
     def __init__(self) -> None:
         self.discarded = 0
+        self.long_silence = math.inf
+        """Seconds after which a step back may be a turn of the counter, and so no repeat."""
+        self._follows_silence = False
         self._next: int | None = None
         self._held: list[Run] = []
         self._recent: deque[Run] = deque(maxlen=_REMEMBERED_RUNS)
@@ -29,6 +33,10 @@ class StrayFilter:
             self._next = run.position + len(run.microvolts)
             self._recent.append(run)
             return [run]
+        if not self._held:
+            self._follows_silence = run.arrival - self._recent[-1].arrival > self.long_silence
+        if self._follows_silence:
+            self._skipped.clear()
         while stale := self._stale_rows(run):
             self.discarded += stale
             if not len((run := run.cut(stale)).microvolts):
@@ -85,7 +93,8 @@ class StrayFilter:
 
     def _step_back(self, chain: list[Run]) -> list[Run]:
         assert self._next is not None
-        if self._next - chain[0].position < _ROWS_TO_CONFIRM_BACKWARD and chain[0].since_start != 0:
+        is_small = self._next - chain[0].position < _ROWS_TO_CONFIRM_BACKWARD
+        if is_small and chain[0].since_start != 0 and not self._follows_silence:
             return self._release(self._next, chain[-1].end)  # a repeat that the link has altered
         del self._held[-len(chain) :]
         before = self._release(self._next, self._next + _NEAR_ROWS)

@@ -1,0 +1,82 @@
+import logging
+
+import numpy as np
+import pytest
+
+from lsl_bridge.pipeline import Pipeline
+from lsl_bridge.simulator import Simulation
+from tests.support.outcome import decode_all, error_about_median
+from tests.support.virtual import VirtualLink, run_virtual
+from tests.timeline.packets import PERIOD, START, packet, promptly, run, stalled
+
+
+def simulate(seconds, profile="cyton", **options):
+    simulation = Simulation(profile, **options).start()
+    outcome = decode_all(Pipeline(simulation.profile), simulation.read(seconds))
+    first = simulation.truth.find(outcome.values[0])
+    return outcome, simulation.truth.time(outcome.rows + first)
+
+
+@pytest.mark.parametrize("profile", ["cyton", "cyton-daisy", "ref16-ble"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_slow_board_in_irregular_30_ms_bursts(profile, seed):
+    outcome, truth = simulate(40, profile, seed=seed, ppm=-3100, bursts="ble")
+    assert error_about_median(outcome.stamps[truth > 10], truth[truth > 10]) < 0.5e-3
+    assert outcome.status.measured_rate_hz / outcome.status.nominal_rate_hz == pytest.approx(0.9969, abs=5e-5)
+
+
+@pytest.mark.parametrize("profile", ["cyton", "cyton-daisy"])
+@pytest.mark.parametrize("ppm", [-3100, 0, 150])
+def test_480_ms_bursts(profile, ppm):
+    outcome, truth = simulate(80, profile, ppm=ppm, bursts=0.48, jitter=0.001)
+    assert error_about_median(outcome.stamps[truth > 30], truth[truth > 30]) < 2e-3
+    assert not outcome.gaps
+
+
+@pytest.mark.parametrize("ppm", [-25000, 25000])
+def test_follows_and_reports_a_rate_far_off_nominal(ppm, caplog):
+    outcome, truth = simulate(25, ppm=ppm, bursts="ble", loss=0.01)
+    assert error_about_median(outcome.stamps[truth > 10], truth[truth > 10]) < 0.5e-3
+    assert np.all(np.diff(outcome.stamps) > 0)
+    assert f"delivers {250 * (1 + ppm / 1e6):.0f}" in caplog.text.replace("243.", "244.")
+
+
+def test_rate_within_tolerance_gets_no_warning(caplog):
+    simulate(8, ppm=-4000, bursts="usb")
+    assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+@pytest.mark.parametrize("factor", [0.25, 0.5, 2])
+def test_wrongly_declared_rate_is_followed_and_invents_no_gap(factor, caplog):
+    count = round(30 * 250 * factor)
+    truth = START + np.arange(count) * PERIOD / factor
+    outcome = run([(packet(n), truth[n]) for n in range(count)])
+    assert not outcome.gaps
+    assert f"delivers {250 * factor:.1f} samples a second, not the declared 250" in caplog.text
+    assert np.abs(outcome.stamps - truth)[-count // 4 :].max() < 0.01
+
+
+def test_stall_does_not_move_the_stamps():
+    outcome = run(stalled(promptly(range(5000)), 8.0, 3.0, 0.001))
+    np.testing.assert_allclose(outcome.stamps, START + np.arange(5000) * PERIOD + 0.001 - 0.006, atol=1e-5)
+
+
+def test_stamps_rise_whatever_the_arrival_times():
+    times = START + np.sort(np.random.default_rng(1).pareto(0.7, 4000)).clip(max=500)
+    assert np.all(np.diff(run([(packet(n), time) for n, time in enumerate(times)]).stamps) > 0)
+
+
+@pytest.mark.parametrize(("profile", "jitter"), [("ref16-ble", 0.002), ("ref16-ble", 0.005), ("ref32-wifi", 0.002)])
+def test_pings_remove_the_delay_of_the_link(profile, jitter):
+    link = VirtualLink(profile, 15, seed=3, ppm=-3100, delay=0.02, jitter=jitter)
+    outcome = run_virtual(link)
+    error = outcome.stamps - link.board.truth.time(outcome.rows)
+    assert np.abs(error[len(error) // 5 :]).max() < 1e-3
+    assert outcome.status.link_delay_ms == pytest.approx(20, abs=1.5)
+    assert outcome.description.compensated_lag == 1.5 / outcome.description.rate
+
+
+def test_link_that_is_slower_one_way_leaves_half_the_difference():
+    link = VirtualLink("ref16-ble", 5, delay=0.03, command_delay=0.01)
+    outcome = run_virtual(link)
+    assert np.median(outcome.stamps - link.board.truth.time(outcome.rows)) == pytest.approx(0.01, abs=5e-4)
