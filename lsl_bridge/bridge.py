@@ -72,19 +72,11 @@ class Bridge:
         self._capture_path = None if capture is None else Path(capture)
         is_file = not isinstance(source, Transport) and source != "sim" and names_file(source)
         _check_numbers(duration, max_delay, speed)
-        _check_targets(
-            [*self._record, *filter(None, [self._capture_path])], Path(str(source)) if is_file else None
-        )
+        _check_targets([*self._record, *filter(None, [self._capture_path])], Path(str(source)) if is_file else None)
         _require(fill in (None, *get_args(Fill)), f"{fill} is not a fill.", "Use linear, hold, nan or none.")
-        _require(
-            bool(self._record or not record_streams), "--record-stream has no file to go to.", "Add --record."
-        )
-        _require(
-            is_file or (speed == 1 and not loop), "Only a file can be sped up or looped.", "Leave that out."
-        )
-        _require(
-            not (is_file and capture), "Only a board can be captured.", "Use --record for a file's samples."
-        )
+        _require(bool(self._record or not record_streams), "--record-stream has no file to go to.", "Add --record.")
+        _require(is_file or (speed == 1 and not loop), "Only a file can be sped up or looped.", "Leave that out.")
+        _require(not (is_file and capture), "Only a board can be captured.", "Use --record for a file's samples.")
         name = name if name is None else checked_name(name)
         table = load_codes(codes) if isinstance(codes, str | Path) else dict(codes or {})
         self._filters = Filters(notch, band, decimate)
@@ -228,9 +220,7 @@ class Bridge:
         for sink in self._sinks:
             outputs.add(sink, f"The output {type(sink).__name__}")
         if self._capture_path and isinstance(self._source, BoardSource):
-            self._capture = CaptureWriter(
-                self._capture_path, self._source.setup.as_dict(), overwrite=self._overwrite
-            )
+            self._capture = CaptureWriter(self._capture_path, self._source.setup.as_dict(), overwrite=self._overwrite)
             self._source.capture = self._capture
             outputs.workers.append(self._capture.worker)
         if outputs.lsl or self._marker_port is not None:
@@ -282,9 +272,7 @@ class Bridge:
         for channel in status.channels:
             if channel.contact in ("lead-off", "railed") and (lsl := self._outputs.lsl):
                 with contextlib.suppress(BridgeError):  # the run has just ended
-                    self._outputs.hub.mark(
-                        contact_marker(channel.label, channel.contact, lsl_clock()()), [lsl]
-                    )
+                    self._outputs.hub.mark(contact_marker(channel.label, channel.contact, lsl_clock()()), [lsl])
 
 
 def _require(condition: bool, cause: str, remedy: str) -> None:

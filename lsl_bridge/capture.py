@@ -63,9 +63,7 @@ def read_records(file: BinaryIO, path: Path) -> Iterator[Record]:
         kind, size, time = _RECORD_HEADER.unpack(start.ljust(_RECORD_HEADER.size, b"\0"))
         rest = file.read(min(size, MAX_PAYLOAD_BYTES) + _CRC.size)
         payload, crc = rest[: -_CRC.size], rest[-_CRC.size :]
-        if crc != _CRC.pack(zlib.crc32(start + payload)) or not (
-            math.isfinite(time) and abs(time) < _LATEST_TIME
-        ):
+        if crc != _CRC.pack(zlib.crc32(start + payload)) or not (math.isfinite(time) and abs(time) < _LATEST_TIME):
             fault = "damaged" if file.read(1) else "cut off"
             log.warning("%s is %s at byte %d. It is replayed up to there.", path, fault, offset)
             return

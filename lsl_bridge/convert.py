@@ -43,9 +43,7 @@ def convert(
         if not isinstance(reading, RecordingSource):
             reading.run(sink, threading.Event())
         else:
-            if kind is BdfWriter and not all(
-                channel.microvolts_per_count for channel in reading.description.channels
-            ):
+            if kind is BdfWriter and not all(channel.microvolts_per_count for channel in reading.description.channels):
                 done = 0.5
                 steps = reading.fitting_steps(lambda: on_progress(done * reading.progress))
                 reading.description = _with_steps(reading.description, steps)

@@ -196,14 +196,10 @@ class Pipeline:
         for item in items:
             self._assembler.add(item, output)
         if output and isinstance(block := output[-1], Block):
-            contact = self._contact = self._contact or ContactMonitor(
-                board_channels(self.profile), self._rate
-            )
+            contact = self._contact = self._contact or ContactMonitor(board_channels(self.profile), self._rate)
             if contact.add(output):
                 # Under AC excitation the comparators' bits mean nothing.
-                output += contact.examine(
-                    0 if self.profile.lead_off.startswith("ac") else self.decoder.lead_off
-                )
+                output += contact.examine(0 if self.profile.lead_off.startswith("ac") else self.decoder.lead_off)
                 self._review(block, now)
         return output
 

@@ -104,9 +104,7 @@ class Marker:
     """The name of another program's LSL stream, when the marker came from there."""
 
 
-def gap_marker(
-    time: float, duration: float, *, row: int, samples: int, notes: tuple[str, ...] = ()
-) -> Marker:
+def gap_marker(time: float, duration: float, *, row: int, samples: int, notes: tuple[str, ...] = ()) -> Marker:
     """Announce lost samples. `notes` may hold `estimated` and `unfilled`."""
     label = " ".join((f"BAD_gap samples={samples} seconds={duration:.6f} row={row}", *notes))
     return Marker(label, EventCode.GAP, time, duration)

@@ -100,9 +100,7 @@ def read_document(path: Path, error: type[UsageError] = UsageError) -> Document:
         raise error(*_explain_syntax(problem, text, path)) from None
     except yaml.reader.ReaderError as problem:
         line = text.count("\n", 0, problem.position) + 1
-        raise error(
-            f"{path}, line {line}: a control character.", "Remove it; this must be plain text."
-        ) from None
+        raise error(f"{path}, line {line}: a control character.", "Remove it; this must be plain text.") from None
     if not isinstance(root, yaml.MappingNode):
         raise error(f"{path}, line 1: expected lines of `key: value`.", "Check that this is the right file.")
     builder = _Builder(path, error)
@@ -115,9 +113,7 @@ def validate(document: Document, model: type[Model], error: type[UsageError] = U
     except ValidationError as failure:
         # A misspelt key also shows as a missing one, so unknown keys are listed first.
         problems = sorted(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        lines = dict.fromkeys(
-            _explain(problem, document, model) for problem in problems[:_MAX_PROBLEMS_SHOWN]
-        )
+        lines = dict.fromkeys(_explain(problem, document, model) for problem in problems[:_MAX_PROBLEMS_SHOWN])
         raise error("\n".join(lines)) from None
 
 
@@ -126,21 +122,15 @@ def _read_text(path: Path, error: type[UsageError]) -> str:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
     except OSError as problem:
-        raise error(
-            f"Cannot read {path}: {problem.strerror}.", "Check the path and its permissions."
-        ) from None
+        raise error(f"Cannot read {path}: {problem.strerror}.", "Check the path and its permissions.") from None
     if len(raw) > MAX_FILE_BYTES:
-        raise error(
-            f"{path} is over the limit of {MAX_FILE_BYTES // 1024} kB.", "Check that this is the right file."
-        )
+        raise error(f"{path} is over the limit of {MAX_FILE_BYTES // 1024} kB.", "Check that this is the right file.")
     try:
         # DOS tools end a file with Ctrl-Z, and text pasted from a web page brings no-break spaces.
         return raw.decode(detect_encoding(raw)).rstrip("\x1a").replace("\xa0", " ")
     except UnicodeDecodeError as problem:
         line = raw.count(b"\n", 0, problem.start) + 1
-        raise error(
-            f"{path}, line {line}: the text is not UTF-8 or UTF-16.", "Save the file as UTF-8."
-        ) from None
+        raise error(f"{path}, line {line}: the text is not UTF-8 or UTF-16.", "Save the file as UTF-8.") from None
 
 
 def _check_nesting(text: str, path: Path, error: type[UsageError]) -> None:
@@ -182,9 +172,7 @@ class _Builder:
         self._values += 1
         if len(path) > MAX_DEPTH or self._values > MAX_VALUES:
             raise self._error(*_too_large(self._file, node.start_mark.line))
-        if not re.fullmatch(
-            r"tag:yaml\.org,2002:(str|int|float|bool|null|timestamp|value|seq|map)", node.tag
-        ):
+        if not re.fullmatch(r"tag:yaml\.org,2002:(str|int|float|bool|null|timestamp|value|seq|map)", node.tag):
             raise self._error(f"{self._place(node)}: the YAML tag {node.tag} is not allowed.", "Remove it.")
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path)
@@ -199,9 +187,7 @@ class _Builder:
         for key_node, value_node in node.value:
             key, place = key_node.value, self._place(key_node)
             if not isinstance(key, str):
-                raise self._error(
-                    f"{place}: a key must be plain text.", "Put quotes around text with { or [."
-                )
+                raise self._error(f"{place}: a key must be plain text.", "Put quotes around text with { or [.")
             if key in mapping:
                 first = self.places[(*path, key)].rpartition(", ")[2]
                 raise self._error(f"{place}: the key `{key}` is repeated from {first}.", "Keep only one.")

@@ -35,9 +35,7 @@ def measure_alpha(
 
     What fills a gap has no alpha, so long gaps are cut out.
     """
-    pieces = [
-        microvolts[slice(*timestamps.searchsorted(piece))] for span in spans for piece in _without(span, gaps)
-    ]
+    pieces = [microvolts[slice(*timestamps.searchsorted(piece))] for span in spans for piece in _without(span, gaps)]
     pieces = [piece for piece in pieces if len(piece) >= round(SEGMENT_SECONDS * rate)]
     if not pieces:
         return None

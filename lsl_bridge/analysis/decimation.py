@@ -23,9 +23,7 @@ def check_decimation(rate: int, output_rate: int) -> None:
     if output_rate not in possible:
         raise UsageError(
             f"A {rate} Hz stream cannot be decimated to {output_rate} Hz.",
-            f"Give the new rate, one of: {', '.join(map(str, possible))}."
-            if possible
-            else "Do not decimate.",
+            f"Give the new rate, one of: {', '.join(map(str, possible))}." if possible else "Do not decimate.",
         )
 
 

@@ -32,9 +32,7 @@ def check_frequencies(rate: float, *, notch: float | None, band: Band | None) ->
     limit = f"a {rate:g} Hz stream holds only frequencies below {nyquist:g} Hz (Nyquist)"
     if notch is not None:
         if not notch >= 1:
-            raise UsageError(
-                f"A notch at {notch:g} Hz is not possible.", "Give the mains frequency: 50 or 60."
-            )
+            raise UsageError(f"A notch at {notch:g} Hz is not possible.", "Give the mains frequency: 50 or 60.")
         if notch * (1 + _NOTCH_SPAN) >= nyquist:
             raise UsageError(
                 f"A notch at {notch:g} Hz does not fit: {limit}.",
@@ -57,9 +55,7 @@ def check_frequencies(rate: float, *, notch: float | None, band: Band | None) ->
 class CausalFilter:
     """A notch, a band-pass, both or neither, applied to a stream chunk by chunk."""
 
-    def __init__(
-        self, rate: float, channels: int, *, notch: float | None = None, band: Band | None = None
-    ) -> None:
+    def __init__(self, rate: float, channels: int, *, notch: float | None = None, band: Band | None = None) -> None:
         from scipy.signal import sosfilt
 
         check_frequencies(rate, notch=notch, band=band)

@@ -19,9 +19,7 @@ def _gains(ctx: click.Context, parameter: click.Parameter, text: str | None) -> 
     try:
         return None if text is None else [float(item) for item in text.split(",")]
     except ValueError:
-        raise click.BadParameter(
-            "Give one number, or one for each channel, such as 24 or 24,24,12."
-        ) from None
+        raise click.BadParameter("Give one number, or one for each channel, such as 24 or 24,24,12.") from None
 
 
 def board_options(command: Command) -> Command:
@@ -29,14 +27,10 @@ def board_options(command: Command) -> Command:
     options = (
         click.option("--profile", metavar="NAME|FILE", help="The kind of board.  [default: ref16-ble]"),
         click.option("--rate", type=int, metavar="HZ", help="Sample rate."),
-        click.option(
-            "--gain", callback=_gains, metavar="G[,G...]", help="One gain, or one for each channel."
-        ),
+        click.option("--gain", callback=_gains, metavar="G[,G...]", help="One gain, or one for each channel."),
         click.option("--labels", callback=split_list, metavar="A,B,...", help="Channel labels."),
         click.option("--baud", type=int, help="Serial speed."),
-        click.option(
-            "--board", metavar="HOST", help="The board's address, where the bridge must speak first."
-        ),
+        click.option("--board", metavar="HOST", help="The board's address, where the bridge must speak first."),
     )
     for option in reversed(options):
         command = option(command)

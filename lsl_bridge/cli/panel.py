@@ -65,9 +65,7 @@ def _channel_cell(channel: ChannelStatus, label_width: int) -> "Text":
     return Text.assemble(
         f"{printable(channel.label)[:label_width]:<{label_width}} {min(level, 99999):7.1f} µV ",
         (
-            f"{'■' * cells:<{_BAR_CELLS}} "
-            if channel.contact == "ok"
-            else f"{channel.contact:<{_BAR_CELLS}} ",
+            f"{'■' * cells:<{_BAR_CELLS}} " if channel.contact == "ok" else f"{channel.contact:<{_BAR_CELLS}} ",
             style,
         ),
     )
@@ -80,9 +78,7 @@ def _panel(status: Status, prompt: str) -> "RenderableType":
 
     width = min(12, max((len(channel.label) for channel in status.channels), default=0))
     return Group(
-        Text.assemble(
-            (status.link, f"bold {_STYLES.get(status.link, 'yellow')}"), "  ", " | ".join(_facts(status))
-        ),
+        Text.assemble((status.link, f"bold {_STYLES.get(status.link, 'yellow')}"), "  ", " | ".join(_facts(status))),
         *(Text(printable(error), "bold red") for error in status.output_errors),
         Columns([_channel_cell(channel, width) for channel in status.channels], column_first=True),
         Text(printable(prompt), "dim"),
@@ -97,9 +93,7 @@ def _show_panel(
     from rich.text import Text
 
     console = Console(stderr=True)
-    live = Live(
-        console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
-    )
+    live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False)
     with contextlib.suppress(OSError), live:
         messages.write = lambda line: console.print(Text(line))
         try:
@@ -128,9 +122,7 @@ def showing_status(
 ) -> Iterator[None]:
     show = _show_panel if sys.stderr.isatty() else _show_lines
     done = threading.Event()
-    thread = threading.Thread(
-        target=show, args=(get_status, get_prompt, messages, done), name="panel", daemon=True
-    )
+    thread = threading.Thread(target=show, args=(get_status, get_prompt, messages, done), name="panel", daemon=True)
     thread.start()
     try:
         yield

@@ -66,14 +66,10 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--capture", type=_FILE, help="Save the raw bytes and their arrival times.")
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--notch", type=float, metavar="HZ", help="Remove mains in NAME-filtered: 50 or 60.")
-@click.option(
-    "--band", type=(float, float), metavar="LOW HIGH", help="Pass band of NAME-filtered, such as 1 50."
-)
+@click.option("--band", type=(float, float), metavar="LOW HIGH", help="Pass band of NAME-filtered, such as 1 50.")
 @click.option("--decimate", type=int, metavar="HZ", help="Lower the rate of NAME-filtered to this.")
 @click.option("--view", is_flag=True, help="Open the viewer.")
-@click.option(
-    "--speed", type=float, default=1.0, metavar="FACTOR", help="Replay a file faster; inf for no pauses."
-)
+@click.option("--speed", type=float, default=1.0, metavar="FACTOR", help="Replay a file faster; inf for no pauses.")
 @click.option("--loop", is_flag=True, help="Replay a file over and over.")
 @click.option("--mode", help="One of the board's modes, such as the Cyton's marker or digital.")
 @click.option(
@@ -82,12 +78,8 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     metavar="electrode|shorted|test[,...]",
     help="One input, or one for each channel.",
 )
-@click.option(
-    "--reference", type=click.Choice(["srb1", "srb2", "differential"]), help="How the reference is wired."
-)
-@click.option(
-    "--bias", type=click.Choice(["off", "p", "n", "both"]), help="The inputs that feed the bias drive."
-)
+@click.option("--reference", type=click.Choice(["srb1", "srb2", "differential"]), help="How the reference is wired.")
+@click.option("--bias", type=click.Choice(["off", "p", "n", "both"]), help="The inputs that feed the bias drive.")
 @click.option("--lead-off", type=click.Choice(["off", "dc", "ac", "ac-slow"]), help="Lead-off excitation.")
 @click.option("--lead-off-current", type=click.Choice(["6nA", "24nA", "6uA", "24uA"]), help="[default: 6nA]")
 @click.option("--allow-microamps", is_flag=True, help="Allow microampere currents. Never on a person.")
@@ -118,9 +110,7 @@ def command(source: str, profile: str | None, summary: Path | None, view: bool, 
                 from lsl_bridge.viewer import require_qt
 
                 require_qt()
-            _check_summary(
-                summary, [source, profile, options["codes"], options["capture"], *options["record"]]
-            )
+            _check_summary(summary, [source, profile, options["codes"], options["capture"], *options["record"]])
             settings = {key: options.pop(key) for key in _PROFILE_SETTINGS}
             has_profile = profile or any(value is not None for value in settings.values())
             bridge = Bridge(source, chosen_profile(profile, **settings) if has_profile else None, **options)
@@ -199,9 +189,7 @@ def _finish(bridge: "Bridge", summary: Path | None, messages: "Messages") -> Non
             messages.say(status_line(status))
         if summary:
             try:
-                summary.write_text(
-                    json.dumps({"version": 1} | status.as_dict(), indent=2) + "\n", encoding="utf-8"
-                )
+                summary.write_text(json.dumps({"version": 1} | status.as_dict(), indent=2) + "\n", encoding="utf-8")
             except OSError as error:
                 raise BridgeError(f"Cannot write {summary}: {error.strerror}.", "Free some space.") from None
     if status.output_errors:

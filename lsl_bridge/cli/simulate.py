@@ -19,9 +19,7 @@ class _Pair(click.ParamType):  # type: ignore[type-arg]
     def __init__(self, form: str) -> None:
         self.name, self._sign = form, "=" if "=" in form else ":"
 
-    def convert(
-        self, value: str, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[str, float]:
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, float]:
         first, sign, second = value.rpartition(self._sign)
         if not (first and sign):
             self.fail(f"Write it as {self.name}.", param, ctx)
@@ -73,9 +71,7 @@ def _repeated(flag: str, name: str, form: str, text: str) -> Callable[[Command],
 @_repeated("--loose", "loose", "CHANNEL", "Loosen an electrode.")
 @_repeated("--flat", "flat", "CHANNEL", "A channel reads 0.")
 @_repeated("--railed", "railed", "CHANNEL", "A channel reads full scale.")
-@click.option(
-    "--common-mode", type=_Pair("HZ:VOLTS"), metavar="HZ:VOLTS", help="Drive all inputs with a sine."
-)
+@click.option("--common-mode", type=_Pair("HZ:VOLTS"), metavar="HZ:VOLTS", help="Drive all inputs with a sine.")
 @_repeated("--rejection", "rejection", "CHANNEL=DB", "Set a channel's common-mode rejection.")
 def command(
     source: str | None,

@@ -8,9 +8,7 @@ import click
 @click.command()
 @click.argument("name", required=False)
 @click.option("--notch", type=float, metavar="HZ", help="Start with this mains notch switched on.")
-@click.option(
-    "--band", type=(float, float), default=(1, 50), metavar="LOW HIGH", help="Start with this band. [1 50]"
-)
+@click.option("--band", type=(float, float), default=(1, 50), metavar="LOW HIGH", help="Start with this band. [1 50]")
 def command(name: str | None, notch: float | None, band: tuple[float, float]) -> None:
     """Watch a stream live, and send markers.
 

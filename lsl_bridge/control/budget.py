@@ -95,9 +95,7 @@ def check_serial_budget(profile: Profile, capacity: float | None) -> None:
         raise _too_slow(f"{profile.rate} samples/s × {size:g} bytes", needed, capacity, remedies, True)
 
 
-def _too_slow(
-    sum_text: str, needed: float, capacity: float, remedies: list[str], baud_helps: bool
-) -> UsageError:
+def _too_slow(sum_text: str, needed: float, capacity: float, remedies: list[str], baud_helps: bool) -> UsageError:
     if baud_helps and (baud := next((baud for baud in _BAUD_RATES if baud / 10 >= needed), None)):
         remedies.append(f"--baud {baud} if the board is set to it too")
     return UsageError(

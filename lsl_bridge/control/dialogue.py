@@ -110,18 +110,12 @@ class Dialogue(Controller):
             reply = reply[-_KEPT_REPLY_BYTES:] + arrival[0]
         reply, found, rest = reply.partition(expected)
         whole_messages = self._transport.keeps_messages and self._profile.layout.per_message
-        self._unread = (
-            [(rest, arrival[1] if arrival else self._link.clock())] if rest and not whole_messages else []
-        )
+        self._unread = [(rest, arrival[1] if arrival else self._link.clock())] if rest and not whole_messages else []
         if found or line.step.optional:
             self._check_reply(line, reply + found)
             return
         self._check_failures(reply)
-        said = (
-            printable(message.decode("ascii").strip())
-            if line.step.send and message.isascii()
-            else message.hex(" ")
-        )
+        said = printable(message.decode("ascii").strip()) if line.step.send and message.isascii() else message.hex(" ")
         awaited = f"reply to `{said}`" if said else f"`{printable(expected.decode('latin-1'))}`"
         raise explain_no_data(self._profile, self._transport, self._link.heard, awaited)
 

@@ -27,9 +27,7 @@ def request(
         try:
             connection = http.client.HTTPConnection(*address, timeout=timeout)
             try:
-                connection.request(
-                    method, path, body or None, {"Content-Type": "application/json"} if body else {}
-                )
+                connection.request(method, path, body or None, {"Content-Type": "application/json"} if body else {})
                 response = connection.getresponse()
                 return response.status, response.read(_MAX_REPLY_BYTES)
             finally:

@@ -77,9 +77,7 @@ class NativeController(Controller):
             early_data = [(self._after_reply, self._heard[-1][1])] if self._after_reply else []
             self._pings = 0
         if self._serial not in (None, board.serial):
-            log.warning(
-                "Board %s has taken the place of board %s in this stream.", board.serial, self._serial
-            )
+            log.warning("Board %s has taken the place of board %s in this stream.", board.serial, self._serial)
         self._serial = board.serial
         self._resends = Ability.RESEND in board.abilities
         for hole in self._pipeline.holes:
@@ -87,9 +85,7 @@ class NativeController(Controller):
         identity = f"{board.model}:{board.serial}" if int(board.serial, 16) else self._link.transport.identity
         confirmed = describe_settings(board.settings)
         confirmed |= {"board_model": board.model, "serial_number": board.serial, "firmware": board.firmware}
-        return Started(
-            "continues" if continues else "restarts", identity, confirmed, self._resends, early_data
-        )
+        return Started("continues" if continues else "restarts", identity, confirmed, self._resends, early_data)
 
     def tend(self, now: float) -> float:
         if now >= self._next_ping:

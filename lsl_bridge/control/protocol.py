@@ -63,9 +63,7 @@ def split_frame(frame: bytes) -> tuple[int, bytes]:
     return frame[3], frame[HEADER_BYTES:-CRC_BYTES]
 
 
-def find_reply(
-    received: bytearray, command: Type, sequence: int, searched: int
-) -> tuple[int, bytes, int] | None:
+def find_reply(received: bytearray, command: Type, sequence: int, searched: int) -> tuple[int, bytes, int] | None:
     """The type, payload and end of a command's reply. The first `searched` bytes hold no whole one."""
     at = max(0, searched - _LONGEST_REPLY_BYTES) - 1
     while 0 <= (at := received.find(SYNC_AND_VERSION, at + 1)) <= len(received) - HEADER_BYTES:
@@ -74,12 +72,8 @@ def find_reply(
             continue
         kind, payload = split_frame(frame := bytes(received[at:end]))
         is_ack = kind == Type.ACK and payload[:2] == bytes((sequence, command)) and len(payload) > 2
-        is_descriptor = (kind, command) == (Type.DESCRIPTOR, Type.DESCRIBE) and payload[:1] == bytes(
-            (sequence,)
-        )
-        if (is_ack or is_descriptor) and frame[-CRC_BYTES:] == struct.pack(
-            "<I", zlib.crc32(frame[2:-CRC_BYTES])
-        ):
+        is_descriptor = (kind, command) == (Type.DESCRIPTOR, Type.DESCRIBE) and payload[:1] == bytes((sequence,))
+        if (is_ack or is_descriptor) and frame[-CRC_BYTES:] == struct.pack("<I", zlib.crc32(frame[2:-CRC_BYTES])):
             return kind, payload, end
     return None
 
@@ -123,8 +117,8 @@ class Descriptor:
     @classmethod
     def parse(cls, payload: bytes) -> Self:
         """Raises `struct.error`."""
-        chips, abilities, state, run_id, link, kept, millivolts, most, version, serial, model = (
-            _DESCRIPTOR.unpack_from(payload)
+        chips, abilities, state, run_id, link, kept, millivolts, most, version, serial, model = _DESCRIPTOR.unpack_from(
+            payload
         )
         (settings,) = struct.unpack_from(f"{_SETTINGS_BYTES + 16 * chips}s", payload, _DESCRIPTOR.size)
         return cls(

@@ -71,9 +71,7 @@ def _settings(profile: Profile, step: Step, link: str) -> Iterator[dict[Setting,
         return
     for key, values in (("gain", gains), ("input", inputs)):
         if key in step.placeholders and len(set(values)) > 1:
-            raise UsageError(
-                f"A {profile.name} board has one {key} for all channels.", "Give a single value."
-            )
+            raise UsageError(f"A {profile.name} board has one {key} for all channels.", "Give a single value.")
     # A step for the whole board matches if any channel does.
     gain = next((gain for gain in gains if gain in step.only.get("gain", ())), gains[0])
     source = next((source for source in inputs if source in step.only.get("input", ())), inputs[0])

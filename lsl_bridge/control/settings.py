@@ -31,11 +31,7 @@ def encode_settings(profile: Profile, framing: Framing) -> bytes:
         _TEST_SIGNALS.index(profile.test_signal),
     ]
     # Lead-off is sensed on the side, or sides, where each channel has an electrode of its own.
-    sensed = (
-        "off"
-        if profile.lead_off == "off"
-        else {"srb1": "p", "srb2": "n"}.get(profile.reference or "", "both")
-    )
+    sensed = "off" if profile.lead_off == "off" else {"srb1": "p", "srb2": "n"}.get(profile.reference or "", "both")
     for gain, source in zip(profile.channel_gains, profile.channel_inputs, strict=True):
         is_electrode = source == "electrode"
         register = ADS1299_GAINS.index(int(gain)) << 4 | _INPUTS[source]

@@ -125,10 +125,7 @@ def _judge(
         later_size = frame_size(data, later, end, layout, values, pool) if later < end else INCOMPLETE
         if later_size == INCOMPLETE and not final:
             return _WAIT
-        if (
-            later_size > 0
-            and _skipped(following, _peek(data, later, end, layout, values, pool), span, layout) == 0
-        ):
+        if later_size > 0 and _skipped(following, _peek(data, later, end, layout, values, pool), span, layout) == 0:
             return _ACCEPT
     return _REJECT
 
@@ -186,13 +183,7 @@ def find_frames(
                 verdict = _ACCEPT if rows else _REJECT
             elif not layout.trusted:
                 successor = _peek(data, at + size, end, layout, values, pool)
-                verdict = (
-                    _REJECT
-                    if successor == _ABSENT
-                    else _WAIT
-                    if successor == _UNKNOWN and not final
-                    else _ACCEPT
-                )
+                verdict = _REJECT if successor == _ABSENT else _WAIT if successor == _UNKNOWN and not final else _ACCEPT
         if verdict == _WAIT:
             break
         if verdict == _REJECT:

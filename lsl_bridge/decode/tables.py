@@ -89,9 +89,7 @@ def build_tables(profile: Profile, *, whole_messages: bool) -> Tables:
         return start, len(pool)
 
     layout = np.zeros(1, LAYOUT)
-    scalars = (
-        _framing(frame, whole_messages) | _records(profile) | _counter(frame) | _checksum(frame.checksum)
-    )
+    scalars = _framing(frame, whole_messages) | _records(profile) | _counter(frame) | _checksum(frame.checksum)
     scalars["packed_kind"] = PACKED_TYPE if profile.protocol else -1
     for key, numbers in {
         "footers": b"".join(frame.all_footers),
@@ -186,9 +184,7 @@ def _records(profile: Profile) -> dict[str, Any]:
         "record_count": frame.records_in(frame.smallest_size),
         "channels": channels,
         "plain_i24be": samples.type == "i24be" and samples.width == 24 and not samples.zero,
-        "halves": {"alternates": ALTERNATING, "shared": SHARED}[frame.halves.counter]
-        if frame.halves
-        else NO_HALVES,
+        "halves": {"alternates": ALTERNATING, "shared": SHARED}[frame.halves.counter] if frame.halves else NO_HALVES,
         "first_half_at": channels if frame.halves and frame.halves.first == "upper" else 0,
         "has_triggers": any(field.role in ("trigger", "pulse") for field in extra_columns(profile).values()),
     }
@@ -238,9 +234,7 @@ def _crc(parameters: dict[str, Any]) -> dict[str, Any]:
     width, reflect = parameters["width"], parameters["reflect"]
     table = np.arange(256, dtype=np.uint32)
     if reflect:
-        polynomial, initial = (
-            int(f"{parameters[key]:0{width}b}"[::-1], 2) for key in ("polynomial", "initial")
-        )
+        polynomial, initial = (int(f"{parameters[key]:0{width}b}"[::-1], 2) for key in ("polynomial", "initial"))
         for _ in range(8):
             table = (table >> 1) ^ ((table & 1) * np.uint32(polynomial))
     else:

@@ -76,12 +76,8 @@ class TextDecoder(Decoder):
             return self._place(run, 0, 1, ticks)
         scale = self._counter.scale
         if len(counters) == 1:
-            return self._place(
-                run, scale(counters[0]), rows if frame.counter.numbers == "samples" else 1, None
-            )
-        return [
-            self._place(run.cut(row, row + 1), scale(value), 1, None)[0] for row, value in enumerate(counters)
-        ]
+            return self._place(run, scale(counters[0]), rows if frame.counter.numbers == "samples" else 1, None)
+        return [self._place(run.cut(row, row + 1), scale(value), 1, None)[0] for row, value in enumerate(counters)]
 
     def _parse_json(self, text: bytes) -> tuple[Any, NDArray[np.float64]]:
         message = parse_json(text)
@@ -90,9 +86,7 @@ class TextDecoder(Decoder):
         channels = self.profile.channels or len(table[0])
         if set(map(len, table)) != {channels} or not 0 < channels <= MAX_CHANNELS:
             raise ValueError("rows of the wrong length")
-        values = np.fromiter(chain.from_iterable(table), np.float64, len(table) * channels).reshape(
-            -1, channels
-        )
+        values = np.fromiter(chain.from_iterable(table), np.float64, len(table) * channels).reshape(-1, channels)
         if not np.isfinite(values).all():
             raise ValueError("not a number")
         order = self._frame.samples.order
@@ -112,9 +106,7 @@ class TextDecoder(Decoder):
         return cells, values
 
     def _lookup(self, message: Any, value: Value, index: int = 0) -> Any:
-        return (
-            _at_key(message, value.key) if self._frame.format == "json" else message[(value.at or 0) + index]
-        )
+        return _at_key(message, value.key) if self._frame.format == "json" else message[(value.at or 0) + index]
 
     def _integers(self, message: Any, value: Value, rows: int) -> list[int]:
         """One for the message, or one for each row."""
@@ -158,24 +150,16 @@ class TextDecoder(Decoder):
         status = self._frame.status
         if not status:
             return 0
-        words = (
-            _at_key(message, status.key)
-            if self._frame.format == "json"
-            else [message[at] for at in status.at]
-        )
+        words = _at_key(message, status.key) if self._frame.format == "json" else [message[at] for at in status.at]
         words = words if isinstance(words, list) else [words]
         words = words[-1] if isinstance(words[-1], list) else words[-((channels + 7) // 8) :]
-        return sum(
-            ((word >> 12 | word >> 4) & 255) << 8 * chip for chip, word in enumerate(map(int, words[:8]))
-        )
+        return sum(((word >> 12 | word >> 4) & 255) << 8 * chip for chip, word in enumerate(map(int, words[:8])))
 
     def _adopt_channels(self, channels: int) -> None:
         try:
             self.profile = self.profile.override(channels=channels)
         except UsageError as error:
-            raise UsageError(
-                f"The board sends {channels} channels, and the settings disagree.", error.cause
-            ) from None
+            raise UsageError(f"The board sends {channels} channels, and the settings disagree.", error.cause) from None
         self._scales = np.array(self.profile.microvolts_per_wire_unit)
 
 

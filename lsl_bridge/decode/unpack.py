@@ -31,9 +31,7 @@ def _read_number(data: Bytes, at: int, value: Record) -> float:
     bits = read_integer(data, at, value)
     if not value.is_float:
         return float(bits)
-    return (
-        np.float64(np.uint32(bits).view(np.float32)) if value.nbytes == 4 else np.int64(bits).view(np.float64)
-    )
+    return np.float64(np.uint32(bits).view(np.float32)) if value.nbytes == 4 else np.int64(bits).view(np.float64)
 
 
 @hot_helper
@@ -86,9 +84,7 @@ def _read_fields(
 
 
 @helper
-def _read_lead_off(
-    data: Bytes, record: int, size: int, first_chip: int, layout: Record, pool: Integers
-) -> None:
+def _read_lead_off(data: Bytes, record: int, size: int, first_chip: int, layout: Record, pool: Integers) -> None:
     """Bits 19 to 12 of a status word flag the P inputs, and bits 11 to 4 the N inputs."""
     for chip in range((layout.channels + 7) // 8):
         flags = 0
@@ -145,9 +141,7 @@ def unpack(
 
             first_channel, is_first_half, modulus = 0, False, layout.modulus
             if layout.halves:
-                is_first_half = (
-                    counter % 2 == 0 if layout.halves == ALTERNATING else counter != layout.half_counter
-                )
+                is_first_half = counter % 2 == 0 if layout.halves == ALTERNATING else counter != layout.half_counter
                 if layout.halves == ALTERNATING:
                     counter, modulus = counter // 2, modulus // 2
                 first_channel = layout.first_half_at if is_first_half else channels - layout.first_half_at

@@ -12,9 +12,7 @@ __all__ = ["Finding", "diagnose"]
 
 
 def diagnose() -> Iterator[Finding]:
-    yield Finding(
-        "ok", "lsl-bridge", f"{__version__}, Python {platform.python_version()}, {platform.platform()}"
-    )
+    yield Finding("ok", "lsl-bridge", f"{__version__}, Python {platform.python_version()}, {platform.platform()}")
     yield from check_streams()
     yield from check_serial_ports()
     yield check_bluetooth()

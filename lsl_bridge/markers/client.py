@@ -26,9 +26,7 @@ class MarkerClient:
     has been restarted. Calls may come from any thread.
     """
 
-    def __init__(
-        self, name: str | None = None, *, address: str | int | None = None, timeout: float = 3.0
-    ) -> None:
+    def __init__(self, name: str | None = None, *, address: str | int | None = None, timeout: float = 3.0) -> None:
         self._name = name
         self._given_port = None if address is None else MarkerPort(*parse_address(address))
         self._timeout = timeout

@@ -68,9 +68,7 @@ class MarkerDesk:
         if (number := own_code(label)) is None:
             return self._table.get(label) or self._assigned.get(label) or self._assign(label)
         if number in self._handed_out and number not in self._chosen:
-            log.warning(
-                "Marker %d shares its code with a text marker. Give text its codes with --codes.", number
-            )
+            log.warning("Marker %d shares its code with a text marker. Give text its codes with --codes.", number)
         self._chosen.add(number)
         return number
 

@@ -48,6 +48,5 @@ def checked_time(time: object, now: float) -> float:
             return float(time)
     raise UsageError(
         f"The marker's time is not on the LSL clock, which reads {now:.3f}.",
-        f"Give seconds from pylsl.local_clock(), at most {MAX_SECONDS_PAST} s ago "
-        f"or {MAX_SECONDS_AHEAD} s ahead.",
+        f"Give seconds from pylsl.local_clock(), at most {MAX_SECONDS_PAST} s ago or {MAX_SECONDS_AHEAD} s ahead.",
     )

@@ -183,9 +183,7 @@ class MarkerServer:
             for line in lines_read:
                 sender.is_newcomer = line.arrival - sender.first_heard < NEWCOMER_SECONDS
                 if sender.is_newcomer and not self._newcomers.take(line.arrival):
-                    raise Misbehaved(
-                        f"New senders together sent over {NEWCOMERS_LINES_PER_SECOND} lines a second."
-                    )
+                    raise Misbehaved(f"New senders together sent over {NEWCOMERS_LINES_PER_SECOND} lines a second.")
                 self._heard.append((line, sender))
         except Misbehaved as error:
             fault = _one_line(error) + (" The connection is closed." if sender.connection else "")

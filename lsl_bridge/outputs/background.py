@@ -25,14 +25,10 @@ class BackgroundSink:
         worker, size = self.worker, block.microvolts.nbytes + block.timestamps.nbytes
         while self._may_wait and not worker.has_room(_ROOM_TO_RESUME_BYTES):
             time.sleep(0.01)
-        if not self._may_wait and not worker.has_room(
-            size + _ROOM_TO_RESUME_BYTES * bool(self._first_dropped)
-        ):
+        if not self._may_wait and not worker.has_room(size + _ROOM_TO_RESUME_BYTES * bool(self._first_dropped)):
             if not self._first_dropped:
                 self._first_dropped = block
-                worker.complain(
-                    f"{worker.name} cannot keep up, and misses samples from row {block.first_row} on."
-                )
+                worker.complain(f"{worker.name} cannot keep up, and misses samples from row {block.first_row} on.")
             return
         if dropped := self._first_dropped:
             start, rows = float(dropped.timestamps[0]), block.first_row - dropped.first_row

@@ -50,9 +50,7 @@ class Ensemble:
             from lsl_bridge.outputs.filtered import FilteredOutput
 
             self._filtered = SignalOutlet()
-            output = FilteredOutput(
-                self._filtered, notch=filters.notch, band=filters.band, decimate=filters.decimate
-            )
+            output = FilteredOutput(self._filtered, notch=filters.notch, band=filters.band, decimate=filters.decimate)
             self.add(output, "The filtered stream")
 
     @property

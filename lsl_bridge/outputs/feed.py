@@ -43,9 +43,7 @@ class BlockFeed:
             self._bytes += block.microvolts.nbytes + _BYTES_PER_BLOCK
             while self._bytes > self._max_bytes and len(self._blocks) > 1:
                 if not self.samples_dropped:
-                    log.warning(
-                        "A reader of blocks() cannot keep up. It misses samples where first_row jumps."
-                    )
+                    log.warning("A reader of blocks() cannot keep up. It misses samples where first_row jumps.")
                 self.samples_dropped += len(self._take().timestamps)
             self._changed.notify()
 

@@ -37,9 +37,7 @@ class _Outlet:
         _copy_xml(header.desc, info.desc())
         seconds = _BUFFER_BYTES // max(1, header.rate * (4 * header.channel_count + _BYTES_PER_SAMPLE))
         try:
-            self.outlet = pylsl.StreamOutlet(
-                info, 0, max(_LEAST_BUFFER_SECONDS, min(seconds, _MOST_BUFFER_SECONDS))
-            )
+            self.outlet = pylsl.StreamOutlet(info, 0, max(_LEAST_BUFFER_SECONDS, min(seconds, _MOST_BUFFER_SECONDS)))
         except RuntimeError:
             raise BridgeError(
                 f"liblsl cannot create the stream {header.name}.",

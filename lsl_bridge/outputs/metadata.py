@@ -78,9 +78,7 @@ def _add_channel(channels: Element, channel: Channel, filters: tuple[FilterDescr
         _add(filtering, stage.kind, design | edges | {"bandwidth": stage.bandwidth})
 
 
-def _desc(
-    description: StreamDescription, channels: tuple[Channel, ...], *, filtered: bool = False
-) -> Element:
+def _desc(description: StreamDescription, channels: tuple[Channel, ...], *, filtered: bool = False) -> Element:
     desc = Element("desc")
     parent = SubElement(desc, "channels")
     for channel in channels:
@@ -117,9 +115,7 @@ def signal_header(description: StreamDescription) -> StreamHeader:
     drops = "true" if description.fill == "none" else "false"
     _add(desc, "synchronization", {"offset_mean": 0, "can_drop_samples": drops})
     channels = len(description.channels)
-    return StreamHeader(
-        description.name, "EEG", channels, description.rate, "float32", description.source_id, desc
-    )
+    return StreamHeader(description.name, "EEG", channels, description.rate, "float32", description.source_id, desc)
 
 
 def aux_header(description: StreamDescription) -> StreamHeader:

@@ -28,9 +28,7 @@ Input = Literal["electrode", "shorted", "test"]
 
 
 def _channel_type(value: Any) -> Any:
-    return {name.lower(): name for name in ("EEG", "EOG", "ECG", "EMG", "misc")}.get(
-        str(value).lower(), value
-    )
+    return {name.lower(): name for name in ("EEG", "EOG", "ECG", "EMG", "misc")}.get(str(value).lower(), value)
 
 
 def _auto_is_none(value: Any) -> Any:
@@ -63,9 +61,7 @@ class Profile(Section):
     rates: OneOrMore[Rate] = Field((), description="The rates that the board has. Left out, any is accepted.")
     gain: OneOrMore[Gain] = Field((1.0,), description="One for all channels, or one for each.")
     gains: OneOrMore[Gain] = Field((), description="The gains that the board has. Left out, any is accepted.")
-    unit: Literal["counts", "volts", "millivolts", "microvolts"] = Field(
-        "counts", description="Of values on the wire."
-    )
+    unit: Literal["counts", "volts", "millivolts", "microvolts"] = Field("counts", description="Of values on the wire.")
     reference_volts: Annotated[float, Field(ge=1e-6, le=1000)] = 4.5
     full_scale: Annotated[float, Field(ge=1, le=2**63)] | None = Field(
         None,
@@ -79,31 +75,21 @@ class Profile(Section):
     test_signal: Literal["slow", "fast"] = Field("slow", description="0.977 or 1.953 Hz.")
     reference: Literal["srb1", "srb2", "differential"] | None = None
     bias: Literal["off", "p", "n", "both"] = Field("off", description="The inputs that feed the bias drive.")
-    lead_off: Literal["off", "dc", "ac", "ac-slow"] = Field(
-        "off", description="`ac` is 31.25 Hz, `ac-slow` 7.8 Hz."
-    )
+    lead_off: Literal["off", "dc", "ac", "ac-slow"] = Field("off", description="`ac` is 31.25 Hz, `ac-slow` 7.8 Hz.")
     lead_off_current: Literal["6nA", "24nA", "6uA", "24uA"] = "6nA"
-    series_ohms: Annotated[float, Field(ge=0)] = Field(
-        0, description="Protection resistance, taken off impedances."
-    )
-    compress: Literal["auto", "always", "never"] = Field(
-        "auto", description="`auto`: when the link needs it."
-    )
+    series_ohms: Annotated[float, Field(ge=0)] = Field(0, description="Protection resistance, taken off impedances.")
+    compress: Literal["auto", "always", "never"] = Field("auto", description="`auto`: when the link needs it.")
     max_delay: Annotated[float, Field(ge=0, le=600)] = Field(
         0.5, description="Seconds to hold the stream while the board resends missing samples."
     )
     mode: Text | None = None
-    modes: Annotated[tuple[Text, ...], Field(max_length=16)] = Field(
-        (), description="Names that `mode` may take."
-    )
+    modes: Annotated[tuple[Text, ...], Field(max_length=16)] = Field((), description="Names that `mode` may take.")
 
     link: Link = Link()
     protocol: Literal["lsl-bridge"] | None = Field(None, description="In place of `frame` and `control`.")
     frame: Frame | None = None
     control: Control = Control()
-    twin: Text | None = Field(
-        None, description="The simulator's model of the board's firmware, if it has its own."
-    )
+    twin: Text | None = Field(None, description="The simulator's model of the board's firmware, if it has its own.")
 
     @property
     def layout(self) -> Frame:
@@ -164,9 +150,7 @@ class Profile(Section):
         changed = validate(Document(data | changes, {}), Profile)
         for key in ("input", "lead_off", "lead_off_current", "reference", "bias", "compress"):
             if getattr(changed, key) != getattr(self, key) and not self.can_set(key):
-                raise UsageError(
-                    f"A {self.name} board cannot be told its {key.replace('_', ' ')}.", "Leave it out."
-                )
+                raise UsageError(f"A {self.name} board cannot be told its {key.replace('_', ' ')}.", "Leave it out.")
         return changed
 
     def _for_each_channel(self, values: Sequence[Item]) -> tuple[Item, ...]:
@@ -178,9 +162,7 @@ class Profile(Section):
         if not isinstance(data, dict):
             return data
         if isinstance(version := data.get("version"), int) and version > PROFILE_VERSION:
-            raise Invalid(
-                "version", f"This lsl-bridge reads profiles up to version {PROFILE_VERSION}. Upgrade it."
-            )
+            raise Invalid("version", f"This lsl-bridge reads profiles up to version {PROFILE_VERSION}. Upgrade it.")
         labels = data.get("labels")
         labels = [str(label) for label in labels] if isinstance(labels, list | tuple) else []
         if labels and "channels" not in data:
@@ -204,9 +186,7 @@ class Profile(Section):
             self._check_choice("rate", (self.rate,), ADS1299_RATES)
             self._check_choice("gain", self.gain, ADS1299_GAINS)
         if self.mode and self.mode not in self.modes:
-            raise Invalid(
-                "mode", f"Use one of {', '.join(self.modes)}." if self.modes else "This board has no modes."
-            )
+            raise Invalid("mode", f"Use one of {', '.join(self.modes)}." if self.modes else "This board has no modes.")
         if self.frame:
             check_layout(self.frame, self.channels)
         return self

@@ -48,9 +48,9 @@ class Step(Section):
     """Its parts happen in this order: send, await the reply, wait, change baud rate."""
 
     send: WireText | None = Field(None, description="Text, or with `http` the request's body.")
-    send_bytes: (
-        Annotated[str, BeforeValidator(_byte_template, json_schema_input_type=str | int | list[Any])] | None
-    ) = None
+    send_bytes: Annotated[str, BeforeValidator(_byte_template, json_schema_input_type=str | int | list[Any])] | None = (
+        None
+    )
     http: Annotated[str, Field(pattern=r"^(GET|POST|PUT|DELETE) /[!-~]{0,200}$")] | None = Field(
         None, description="Method and path, such as `GET /stream/start`."
     )
@@ -58,41 +58,27 @@ class Step(Section):
     expect_bytes: Bytes | None = None
     timeout: Seconds = Field(1, description="Seconds to wait for the reply.")
     optional: bool = Field(False, description="Carry on if no reply comes.")
-    require: dict[WireText, Text] = Field(
-        {}, description="Text that the reply must hold, and what to say if not."
-    )
+    require: dict[WireText, Text] = Field({}, description="Text that the reply must hold, and what to say if not.")
     wait: Seconds = 0
     baud: Baud | None = None
-    each_channel: bool = Field(
-        False, description="Repeat for each channel, with its own `{gain}` and `{input}`."
-    )
-    only: dict[Setting, OneOrMore[SettingValue]] = Field(
-        {}, description="Run only if all these settings match."
-    )
-    unless: dict[Setting, OneOrMore[SettingValue]] = Field(
-        {}, description="Skip if all these settings match."
-    )
+    each_channel: bool = Field(False, description="Repeat for each channel, with its own `{gain}` and `{input}`.")
+    only: dict[Setting, OneOrMore[SettingValue]] = Field({}, description="Run only if all these settings match.")
+    unless: dict[Setting, OneOrMore[SettingValue]] = Field({}, description="Skip if all these settings match.")
     if_seen: WireText | None = Field(None, description="Run only if an earlier reply held this text.")
     unless_seen: WireText | None = Field(None, description="Skip if an earlier reply held this text.")
 
     @property
     def placeholders(self) -> set[str]:
         return {
-            match[1]
-            for text in (self.send, self.send_bytes, self.http)
-            for match in PLACEHOLDER.finditer(text or "")
+            match[1] for text in (self.send, self.send_bytes, self.http) for match in PLACEHOLDER.finditer(text or "")
         }
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         if self.send is not None and self.send_bytes is not None:
             raise Invalid("send_bytes", "Give `send` or `send_bytes`, not both. Use two steps.")
-        if not any(
-            (self.send, self.send_bytes, self.http, self.expect, self.expect_bytes, self.wait, self.baud)
-        ):
-            raise Invalid(
-                "send", "This step does nothing. Add `send`, `expect`, `wait` or `baud`; quote a lone ~."
-            )
+        if not any((self.send, self.send_bytes, self.http, self.expect, self.expect_bytes, self.wait, self.baud)):
+            raise Invalid("send", "This step does nothing. Add `send`, `expect`, `wait` or `baud`; quote a lone ~.")
         if unknown := self.placeholders - set(VARIABLES):
             raise Invalid("send", f"{{{min(unknown)}}} is not known. Use one of: {', '.join(VARIABLES)}.")
         if "channel" in self.placeholders and not self.each_channel:
@@ -116,12 +102,8 @@ class Control(Section):
     codes: dict[Setting, dict[SettingValue, WireText]] = Field(
         {}, description="What a placeholder becomes for each value; without a table, the value itself."
     )
-    failures: dict[WireText, Text] = Field(
-        {}, description="Text that shows a failure in any reply, and its remedy."
-    )
-    restarts_counter: bool = Field(
-        False, description="Whether the counter surely begins again at each start."
-    )
+    failures: dict[WireText, Text] = Field({}, description="Text that shows a failure in any reply, and its remedy.")
+    restarts_counter: bool = Field(False, description="Whether the counter surely begins again at each start.")
 
     def uses(self, setting: str) -> bool:
         """Whether the dialogue tells the board this setting."""

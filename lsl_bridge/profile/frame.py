@@ -39,9 +39,7 @@ _NAMED_CRCS: dict[str, dict[str, Any]] = {
 class Value(Section):
     """Where one number is, and how it is stored."""
 
-    at: Offset | None = Field(
-        None, description="Byte offset from 0, or from the end if negative. CSV: column from 0."
-    )
+    at: Offset | None = Field(None, description="Byte offset from 0, or from the end if negative. CSV: column from 0.")
     key: Text | None = Field(None, description="In JSON, the key; dots lead into nested objects.")
     type: ValueType = "u8"
     shift: Annotated[int, Field(ge=0, le=63)] = Field(0, description="Low bits to drop.")
@@ -69,9 +67,7 @@ class Value(Section):
 
 
 class PlacedValue(Value):
-    per: Literal["frame", "sample"] = Field(
-        "frame", description="With `sample`, `at` counts within each record."
-    )
+    per: Literal["frame", "sample"] = Field("frame", description="With `sample`, `at` counts within each record.")
 
 
 class Length(Value):
@@ -89,9 +85,7 @@ class Checksum(Value):
     kind: Literal["sum", "xor", "crc", "crc8", "crc16-ccitt-false", "crc16-xmodem", "crc16-modbus", "crc32"]
     start: Offset = Field(0, description="The first byte covered.")
     end: Offset | None = Field(None, description="The byte after the last one covered; by default `at`.")
-    crc_width: Annotated[int, Field(ge=1, le=32)] | None = Field(
-        None, description="By default that of `type`."
-    )
+    crc_width: Annotated[int, Field(ge=1, le=32)] | None = Field(None, description="By default that of `type`.")
     polynomial: Hexadecimal | None = None
     initial: Hexadecimal = 0
     reflect: bool = False
@@ -109,17 +103,13 @@ class Checksum(Value):
             "reflect": self.reflect,
             "final_xor": self.final_xor,
         } | _NAMED_CRCS.get(self.kind, {})
-        return given | {
-            "reflect_output": given["reflect"] if self.reflect_output is None else self.reflect_output
-        }
+        return given | {"reflect_output": given["reflect"] if self.reflect_output is None else self.reflect_output}
 
     @model_validator(mode="after")
     def _parameters_fit(self) -> Self:
         parameters = self.parameters
         if not self.type.startswith("u") or not parameters["width"] <= self.width <= 32:
-            raise Invalid(
-                "type", "Give the unsigned type, at most 32 bits, that holds the checksum, such as u16le."
-            )
+            raise Invalid("type", "Give the unsigned type, at most 32 bits, that holds the checksum, such as u16le.")
         if self.kind == "crc" and not self.polynomial:
             raise Invalid("polynomial", "A CRC needs its polynomial, such as 0x1021. Add it.")
         for key in ("polynomial", "initial", "final_xor"):
@@ -135,9 +125,7 @@ class Checksum(Value):
 class Records(Section):
     """Several samples in one frame."""
 
-    at: Annotated[int, Field(ge=0, le=MAX_FRAME_BYTES)] = Field(
-        0, description="Where the first record starts."
-    )
+    at: Annotated[int, Field(ge=0, le=MAX_FRAME_BYTES)] = Field(0, description="Where the first record starts.")
     size: Size = Field(description="Bytes from one record to the next.")
     count: Size | None = Field(None, description="Left out, as many as the frame holds.")
     trailer: Annotated[int, Field(ge=0, le=MAX_FRAME_BYTES)] = Field(
@@ -149,9 +137,7 @@ class Samples(Value):
     """The channels of one sample. With `records`, offsets count within a record."""
 
     type: ValueType = "i24be"
-    stride: Size | None = Field(
-        None, description="Bytes from one channel to the next; by default the type's size."
-    )
+    stride: Size | None = Field(None, description="Bytes from one channel to the next; by default the type's size.")
     offsets: Annotated[tuple[Offset, ...], Field(max_length=MAX_CHANNELS)] = Field(
         (), description="Each channel's offset, in place of `at` and `stride`."
     )
@@ -174,9 +160,7 @@ class Counter(PlacedValue):
     numbers: Literal["frames", "samples"] = Field(
         "frames", description="`samples`: a frame's counter numbers its first sample, however many it holds."
     )
-    modulus: Annotated[int, Field(ge=4, le=2**32)] | None = Field(
-        None, description="If it wraps before its type does."
-    )
+    modulus: Annotated[int, Field(ge=4, le=2**32)] | None = Field(None, description="If it wraps before its type does.")
     start: Number = Field(0, description="Its value after a restart.")
 
 
@@ -203,9 +187,7 @@ class Condition(Value):
 class ExtraField(PlacedValue):
     """A value beside the EEG. It holds its last reading through frames that lack one."""
 
-    name: OneOrMore[Text] = Field(
-        description="Several names stand for values in a row. Fields may share a name."
-    )
+    name: OneOrMore[Text] = Field(description="Several names stand for values in a row. Fields may share a name.")
     role: Literal["aux", "trigger", "pulse", "battery"] = Field(
         "aux",
         description="A `trigger` marks each change to a value other than 0, a `pulse` every such value, and "
@@ -233,22 +215,14 @@ class Frame(Section):
         None, description="The largest frame or line to believe."
     )
     per_message: bool = Field(False, description="Frames never span notifications or datagrams.")
-    skip: Annotated[int, Field(ge=0, le=256)] = Field(
-        0, description="Bytes to drop from the start of each message."
-    )
-    skip_by_size: dict[Size, Size] = Field(
-        {}, max_length=16, description="The same, for messages of certain sizes."
-    )
+    skip: Annotated[int, Field(ge=0, le=256)] = Field(0, description="Bytes to drop from the start of each message.")
+    skip_by_size: dict[Size, Size] = Field({}, max_length=16, description="The same, for messages of certain sizes.")
     sync: Bytes = Field(b"", description="The bytes that start a frame.")
     footer: Bytes = Field(b"", description="The bytes that end a frame.")
-    footers: Annotated[tuple[Bytes, ...], Field(max_length=64)] = Field(
-        (), description="Alternative footers."
-    )
+    footers: Annotated[tuple[Bytes, ...], Field(max_length=64)] = Field((), description="Alternative footers.")
     checksum: Checksum | None = None
     kind: Kind | None = None
-    separator: Annotated[WireText, Field(min_length=1, max_length=1)] = Field(
-        ",", description="Between CSV columns."
-    )
+    separator: Annotated[WireText, Field(min_length=1, max_length=1)] = Field(",", description="Between CSV columns.")
     line_prefix: WireText = Field("", description="Text that starts each line of data.")
     line_key: Text | None = Field(None, description="For hex or base64 inside a line of JSON: its key.")
     records: Records | None = None
@@ -259,9 +233,7 @@ class Frame(Section):
     loss_from: Literal["counter", "time"] = Field(
         "counter", description="`time` where the counter misses conversions that the board skipped."
     )
-    invalid_after_start: Annotated[int, Field(ge=0, le=16)] = Field(
-        0, description="Samples to discard after a start."
-    )
+    invalid_after_start: Annotated[int, Field(ge=0, le=16)] = Field(0, description="Samples to discard after a start.")
     status: StatusWords | None = None
     lead_off_at: Annotated[tuple[Offset, ...], Field(max_length=16)] = Field(
         (), description="Offsets of separate lead-off bytes: P then N, for each 8 channels."

@@ -49,9 +49,7 @@ def _values(frame: Frame) -> Iterator[tuple[str, Value]]:
 def _check_keys(frame: Frame, channels: int | None) -> None:
     for key, value in (*_values(frame), ("samples", frame.samples)):
         wanted = "key" if frame.format == "json" and key != "length" else "at"
-        if getattr(value, wanted) is None and not (
-            key == "samples" and frame.samples.offsets and wanted == "at"
-        ):
+        if getattr(value, wanted) is None and not (key == "samples" and frame.samples.offsets and wanted == "at"):
             raise Invalid(key, f"Say where this is: add `{wanted}`.")
         if value.type.startswith("f") and key != "samples" and not key.startswith("fields"):
             raise Invalid(f"{key}.type", "This must be a whole number. Use a type such as u32le.")
@@ -64,9 +62,7 @@ def _check_keys(frame: Frame, channels: int | None) -> None:
     if frame.loss_from == "time" and not frame.time:
         raise Invalid("loss_from", "There is no device time to go by. Add `time`.")
     if frame.halves and (not frame.counter or frame.records or frame.is_text or (channels or 0) % 2):
-        raise Invalid(
-            "halves", "Halves need binary frames of one record, a counter and an even number of channels."
-        )
+        raise Invalid("halves", "Halves need binary frames of one record, a counter and an even number of channels.")
     if frame.halves and frame.counter and (frame.counter.step > 1 or (frame.counter.modulus or 0) % 2):
         raise Invalid("halves", "Halves need a counter with a step of 1 and an even modulus.")
     if frame.counter and not (frame.counter.modulus or 2**frame.counter.width) // frame.counter.step >= 4:
@@ -105,9 +101,7 @@ def _check_size(frame: Frame, channels: int) -> None:
     if frame.max_size and frame.max_size < frame.smallest_size:
         raise Invalid("max_size", f"A frame has at least {frame.smallest_size} bytes. Raise this.")
     if not (frame.size or frame.length or frame.per_message or frame.format != "binary"):
-        raise Invalid(
-            "size", "Nothing shows where a frame ends. Add `size`, `length` or `per_message: true`."
-        )
+        raise Invalid("size", "Nothing shows where a frame ends. Add `size`, `length` or `per_message: true`.")
     for key, value in (("length", frame.length), ("kind", frame.kind and frame.kind.sizes and frame.kind)):
         if value and (value.at or 0) < 0:
             raise Invalid(f"{key}.at", "The end is not known yet when this is read. Count from the start.")
@@ -129,9 +123,7 @@ def _check_size(frame: Frame, channels: int) -> None:
 def _mask(value: Value) -> int:
     """The value's bits, with the first byte on the wire lowest."""
     bits = (2**value.width - 1) << value.shift
-    return int.from_bytes(
-        bits.to_bytes(value.size, "big" if value.type.endswith("be") else "little"), "little"
-    )
+    return int.from_bytes(bits.to_bytes(value.size, "big" if value.type.endswith("be") else "little"), "little")
 
 
 def _spans(frame: Frame, channels: int) -> Iterator[_Span]:
@@ -149,9 +141,7 @@ def _spans(frame: Frame, channels: int) -> Iterator[_Span]:
     for key, value in _values(frame):
         in_record = isinstance(value, PlacedValue) and value.per == "sample"
         # Tests, and fields that only some frames or modes have, rightly share bytes with others.
-        shares = (
-            key == "kind" or ".when." in key or getattr(value, "when", None) or getattr(value, "mode", None)
-        )
+        shares = key == "kind" or ".when." in key or getattr(value, "when", None) or getattr(value, "mode", None)
         for index in range(len(getattr(value, "name", "1"))):
             at = (value.at or 0) + index * value.size
             yield _Span(key, at, value.size, in_record, _mask(value), not shares)
@@ -166,22 +156,12 @@ def _check_spans(frame: Frame, spans: list[_Span]) -> None:
         starts = [span.at if span.at >= 0 else size + span.at]
         if records and span.in_record:
             if span.at < 0 or (varies and span.at + span.size > records.size):
-                raise Invalid(
-                    span.key, f"It lies outside the {records.size}-byte record. Correct `at` or the size."
-                )
+                raise Invalid(span.key, f"It lies outside the {records.size}-byte record. Correct `at` or the size.")
             starts = [records.at + index * records.size + span.at for index in range(count)]
-        elif (
-            records
-            and varies
-            and (span.at + span.size > records.at if span.at >= 0 else -span.at > records.trailer)
-        ):
-            raise Invalid(
-                span.key, "It lies among the records. Past them, use a negative `at` and `records.trailer`."
-            )
+        elif records and varies and (span.at + span.size > records.at if span.at >= 0 else -span.at > records.trailer):
+            raise Invalid(span.key, "It lies among the records. Past them, use a negative `at` and `records.trailer`.")
         if starts[0] < 0 or starts[-1] + span.size > size:
-            raise Invalid(
-                span.key, f"It reaches outside the {size}-byte frame. Correct `at`, `size` or `channels`."
-            )
+            raise Invalid(span.key, f"It reaches outside the {size}-byte frame. Correct `at`, `size` or `channels`.")
         for start in starts if span.exclusive else ():
             _claim(owners, span, start)
     if checksum := frame.checksum:
@@ -189,9 +169,7 @@ def _check_spans(frame: Frame, spans: list[_Span]) -> None:
         edges = (checksum.start, at if checksum.end is None else checksum.end, at)
         start, end, at = (edge if edge >= 0 else size + edge for edge in edges)
         if not 0 <= start < end <= size or (start < at + checksum.size and at < end):
-            raise Invalid(
-                "checksum", "It must cover bytes of the frame other than its own. Correct `start` and `end`."
-            )
+            raise Invalid("checksum", "It must cover bytes of the frame other than its own. Correct `start` and `end`.")
 
 
 def _claim(owners: dict[int, list[tuple[str, int]]], span: _Span, start: int) -> None:
@@ -200,7 +178,5 @@ def _claim(owners: dict[int, list[tuple[str, int]]], span: _Span, start: int) ->
         users = owners.setdefault(start + index, [])
         for key, used in users:
             if used & mask:
-                raise Invalid(
-                    span.key, f"It overlaps `{key}` at byte {start + index}. Correct the offsets or types."
-                )
+                raise Invalid(span.key, f"It overlaps `{key}` at byte {start + index}. Correct the offsets or types.")
         users.append((span.key, mask))

@@ -21,9 +21,7 @@ class SerialLink(Section):
 
 class BleLink(Section):
     name: Text | None = Field(None, description="How the advertised name starts.")
-    service: Uuid | None = Field(
-        None, description="Left out, the characteristics are sought in all services."
-    )
+    service: Uuid | None = Field(None, description="Left out, the characteristics are sought in all services.")
     notify: Uuid
     write: Uuid | None = None
 
@@ -36,9 +34,7 @@ class NetworkLink(Section):
 
 class Link(Section):
     serial: SerialLink = SerialLink()
-    ble: OneOrMore[BleLink] = Field(
-        (), description="Radio modules that the board may have; the first match wins."
-    )
+    ble: OneOrMore[BleLink] = Field((), description="Radio modules that the board may have; the first match wins.")
     network: NetworkLink = NetworkLink()
     silence: Annotated[float, Field(ge=0.1, le=3600)] = Field(
         2.3, description="Seconds without a sample after which the bridge reconnects."

@@ -65,9 +65,7 @@ def _read_with_parents(path: Path, levels_left: int) -> Document:
     if not isinstance(parent_name, str):
         raise ProfileError(f"{place}: Give one profile's name or path.")
     if not levels_left:
-        raise ProfileError(
-            f"{place}: Profiles extend each other over {MAX_EXTENDS} deep.", "Look for a circle."
-        )
+        raise ProfileError(f"{place}: Profiles extend each other over {MAX_EXTENDS} deep.", "Look for a circle.")
     try:
         parent_path = find_profile(parent_name, path.parent)
     except ProfileError as error:

@@ -46,9 +46,7 @@ def parse_bytes(value: Any) -> bytes:
     text = f"{value:02x}" if type(value) is int else str(as_written(value))
     words = [word.lower().removeprefix("0x") for word in re.split(r"[\s,:]+", text) if word]
     if not all(re.fullmatch(r"[0-9a-f]|([0-9a-f]{2})+", word) for word in words):
-        raise ValueError(
-            f"{text!r:.60} is not bytes. Write pairs of hexadecimal digits, such as A0 or a0 c0."
-        )
+        raise ValueError(f"{text!r:.60} is not bytes. Write pairs of hexadecimal digits, such as A0 or a0 c0.")
     return bytes.fromhex("".join(word.zfill(2) for word in words))
 
 

@@ -67,9 +67,7 @@ class BdfFile:
         ranges = {step: _range_fields(step) for step in set(microvolts_per_count)}
         signals = [
             {"label": label, "transducer": _ascii(channel.type), "samples": description.rate} | ranges[step]
-            for label, channel, step in zip(
-                self._labels, description.channels, microvolts_per_count, strict=True
-            )
+            for label, channel, step in zip(self._labels, description.channels, microvolts_per_count, strict=True)
         ]
         signals.append(
             {"label": edf_format.ANNOTATION_LABELS[0], "samples": ANNOTATION_BYTES // 3}
@@ -84,9 +82,7 @@ class BdfFile:
         if record < self.records:
             self._target.write_at(self._offset(record), data)
         else:
-            self._target.append(
-                data + edf_format.encode_annotation(record, "").ljust(ANNOTATION_BYTES, b"\0")
-            )
+            self._target.append(data + edf_format.encode_annotation(record, "").ljust(ANNOTATION_BYTES, b"\0"))
             self._count_records(record + 1)
 
     def extend(self, records: int) -> None:
@@ -127,9 +123,7 @@ class BdfFile:
         return stored.rstrip(b"\0") + b"\0"
 
     def _store(self, record: int, annotations: bytes) -> None:
-        self._target.write_at(
-            self._offset(record) + self._signal_bytes, annotations.ljust(ANNOTATION_BYTES, b"\0")
-        )
+        self._target.write_at(self._offset(record) + self._signal_bytes, annotations.ljust(ANNOTATION_BYTES, b"\0"))
 
     def _count_records(self, records: int) -> None:
         self.records = records
@@ -137,9 +131,7 @@ class BdfFile:
 
 
 def _range_fields(microvolts_per_count: float) -> dict[str, object]:
-    unit, size = next(
-        (entry for entry in _UNITS if microvolts_per_count * LARGEST_COUNT / entry[1] < 9e6), _UNITS[-1]
-    )
+    unit, size = next((entry for entry in _UNITS if microvolts_per_count * LARGEST_COUNT / entry[1] < 9e6), _UNITS[-1])
     digital_min, physical_min = _exact_limit(-LARGEST_COUNT - 1, microvolts_per_count / size)
     digital_max, physical_max = _exact_limit(LARGEST_COUNT, microvolts_per_count / size)
     return {

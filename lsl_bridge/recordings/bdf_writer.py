@@ -103,9 +103,7 @@ class BdfWriter:
             if self._target.writable:
                 self._flush()
                 needed = [self._records_to_reach(entry.time) for entry in self._early if entry.stored]
-                self._file.shorten(
-                    max(math.ceil(self._rows / self._rate), self._file.last_annotated + 1, *needed)
-                )
+                self._file.shorten(max(math.ceil(self._rows / self._rate), self._file.last_annotated + 1, *needed))
                 self._declare_padding()
         finally:
             self._target.close()
@@ -191,9 +189,7 @@ class BdfWriter:
             self._stated_codes.add((label, code))
 
     def _undo(self, marker: Marker) -> bool:
-        entry = next(
-            (entry for entry in reversed(self._undoable) if entry.marker == marker and entry.stored), None
-        )
+        entry = next((entry for entry in reversed(self._undoable) if entry.marker == marker and entry.stored), None)
         if not entry or not entry.stored:
             log.warning("The undone marker is too old to take out of %s.", self._target.path)
             return False
@@ -223,9 +219,7 @@ class BdfWriter:
                 return
 
 
-def _hold(
-    counts: NDArray[np.float64], missing: NDArray[np.bool_], before: NDArray[np.int32]
-) -> NDArray[np.float64]:
+def _hold(counts: NDArray[np.float64], missing: NDArray[np.bool_], before: NDArray[np.int32]) -> NDArray[np.float64]:
     """Replace each missing count with its channel's last one."""
     rows = np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(counts) + 1)[:, None]), axis=0)
     return np.take_along_axis(np.vstack([before, counts]), rows, axis=0)

@@ -19,26 +19,18 @@ class CsvReader(Reader):
         self._table = table
         names = [heading.lower() for heading in table.header]
         if missing := [name for name in (csv_format.TIME, *csv_format.LAST_COLUMNS) if name not in names]:
-            raise self.refuse(
-                f"lacks the column {missing[0]}.", "Keep the bridge's own columns when you edit it."
-            )
+            raise self.refuse(f"lacks the column {missing[0]}.", "Keep the bridge's own columns when you edit it.")
         # A channel may have one of these names too, but it lies between them.
         self._time = names.index(csv_format.TIME)
         self._filled, self._label, self._code, self._marker_time = last = [
             len(names) - 1 - names[::-1].index(name) for name in csv_format.LAST_COLUMNS
         ]
-        self._row, match = next(
-            (n, match) for n, name in enumerate(names) if (match := csv_format.ROW.fullmatch(name))
-        )
+        self._row, match = next((n, match) for n, name in enumerate(names) if (match := csv_format.ROW.fullmatch(name)))
         self.rate = self.checked_rate(int(match[1]), hints)
         self.loss_detection = "counter"
-        others = [
-            index for index, name in enumerate(names) if name and index not in (self._time, self._row, *last)
-        ]
+        others = [index for index, name in enumerate(names) if name and index not in (self._time, self._row, *last)]
         self._columns = [index for index in others if not csv_format.AUX.fullmatch(names[index])]
-        self.report_left_out(
-            [table.header[index] for index in others if index not in self._columns], "aux channels"
-        )
+        self.report_left_out([table.header[index] for index in others if index not in self._columns], "aux channels")
         self.check_channel_count(len(self._columns))
         self.channels = tuple(Channel(decode_text(table.header[index])) for index in self._columns)
 
@@ -46,16 +38,12 @@ class CsvReader(Reader):
         table, last = self._table, np.full(2, -np.inf)
         doubts: list[float] = []  # the starts of estimated gaps
         for batch in table.batches():
-            for marker in (
-                marker for line in batch if line.cells[self._label] for marker in self._markers(line)
-            ):
+            for marker in (marker for line in batch if line.cells[self._label] for marker in self._markers(line)):
                 if not (gap := events.parse_gap(marker)):
                     yield marker
                 elif gap.estimated:
                     doubts.append(marker.time - 0.5 / self.rate)
-            if not (
-                lines := [line for line in batch if line.cells[self._row] or line.cells[self._columns[0]]]
-            ):
+            if not (lines := [line for line in batch if line.cells[self._row] or line.cells[self._columns[0]]]):
                 continue
             places = table.numbers(lines, [self._time, self._row, self._filled], limit=MAX_SECONDS)
             if len(back := np.flatnonzero((np.diff(places[:, :2], axis=0, prepend=[last]) <= 0).any(axis=1))):
@@ -80,9 +68,7 @@ class CsvReader(Reader):
         for label, code, time in zip_longest(labels, codes, times, fillvalue=""):
             number = self._part(line, code, self._code, len(codes)) if code else events.NO_CODE
             seconds = (
-                self._part(line, time, self._marker_time, len(times))
-                if time
-                else self._table.number(line, self._time)
+                self._part(line, time, self._marker_time, len(times)) if time else self._table.number(line, self._time)
             )
             if not abs(seconds) < MAX_SECONDS:
                 raise self._table.refuse(line, "has a marker whose time is out of range")

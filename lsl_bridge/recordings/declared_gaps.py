@@ -32,7 +32,5 @@ class DeclaredGaps:
     def between(self, before: float, after: float) -> tuple[int, bool] | None:
         """The size of the unfilled gap that parts two samples, and whether it was estimated."""
         index = int(np.searchsorted(self._starts, after, "right")) - 1
-        fits = (
-            0 < self._starts[index] - before < self._period and abs(after - self._ends[index]) < self._period
-        )
+        fits = 0 < self._starts[index] - before < self._period and abs(after - self._ends[index]) < self._period
         return (int(self._samples[index]), bool(self._estimated[index])) if fits else None

@@ -69,16 +69,12 @@ class Dejitter:
                 joined.append(stretch)
         self._firsts = np.array([stretch.first for stretch in joined])
         self._slopes = np.array([self._slope_of(stretch) for stretch in joined])
-        self._origins = np.array(
-            [stretch.stamp_of(stretch.first, self._slope_of(stretch)) for stretch in joined]
-        )
+        self._origins = np.array([stretch.stamp_of(stretch.first, self._slope_of(stretch)) for stretch in joined])
 
     def stamps(self, first: int, count: int) -> NDArray[np.float64]:
         indices = np.arange(first, first + count)
         which = np.searchsorted(self._firsts, indices, "right") - 1
-        stamps: NDArray[np.float64] = (
-            self._origins[which] + (indices - self._firsts[which]) * self._slopes[which]
-        )
+        stamps: NDArray[np.float64] = self._origins[which] + (indices - self._firsts[which]) * self._slopes[which]
         return stamps
 
     def _slope_of(self, stretch: _Stretch) -> float:

@@ -36,9 +36,7 @@ SIGNAL_FIELDS = {
     "reserved": 32,
 }
 
-_ANNOTATION = re.compile(
-    rb"([+-][0-9]{1,12}(?:\.[0-9]*)?)(?:\x15([0-9]{1,12}(?:\.[0-9]*)?)?)?\x14(.*)\x14", re.S
-)
+_ANNOTATION = re.compile(rb"([+-][0-9]{1,12}(?:\.[0-9]*)?)(?:\x15([0-9]{1,12}(?:\.[0-9]*)?)?)?\x14(.*)\x14", re.S)
 
 
 def encode_fields(fields: Mapping[str, int], entries: Sequence[Mapping[str, object]]) -> bytes:

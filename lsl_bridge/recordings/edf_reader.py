@@ -77,9 +77,7 @@ class EdfReader(Reader):
         places = [slice(end - size * self._width, end) for end, size in zip(ends, sizes, strict=True)]
         self._record_bytes: int = ends[-1]
         if self._record_bytes > _MAX_RECORD_BYTES:
-            raise self.refuse(
-                f"has records of over {_MAX_RECORD_BYTES >> 20} MB.", "Export it with shorter ones."
-            )
+            raise self.refuse(f"has records of over {_MAX_RECORD_BYTES >> 20} MB.", "Export it with shorter ones.")
         labels = [signal["label"] for signal in signals]
         notes = [index for index, label in enumerate(labels) if label in edf_format.ANNOTATION_LABELS]
         status = [index for index, label in enumerate(labels) if label.lower() in ("status", "trigger")][:1]
@@ -96,9 +94,7 @@ class EdfReader(Reader):
         self._places = [places[index] for index in chosen]
         self._note_places = [places[index] for index in notes]
         self._status = next((places[index] for index in status if sizes[index] == self._samples), None)
-        self._steps, self._offsets = np.array(
-            [self._calibration(signals[index], scales[index]) for index in chosen]
-        ).T
+        self._steps, self._offsets = np.array([self._calibration(signals[index], scales[index]) for index in chosen]).T
         self.channels = tuple(
             Channel(
                 labels[index],
@@ -111,8 +107,7 @@ class EdfReader(Reader):
     def _calibration(self, signal: dict[str, str], scale: float) -> tuple[float, float]:
         """Microvolts per count, and the counts to add first."""
         low, high, least, most = (
-            self._number(signal, name)
-            for name in ("physical_min", "physical_max", "digital_min", "digital_max")
+            self._number(signal, name) for name in ("physical_min", "physical_max", "digital_min", "digital_max")
         )
         step = (high - low) / (most - least) if most != least else 0
         if not 1e-30 < abs(step * scale) < 1e30:
@@ -137,9 +132,7 @@ class EdfReader(Reader):
                     notes = list(edf_format.decode_annotations(file.read(place.stop - place.start)))
                     if not record and place is self._note_places[0] and notes and not notes[0][2]:
                         self._start = notes[0][0]
-                    markers += (
-                        events.file_marker(text, onset, length) for onset, length, text in notes if text
-                    )
+                    markers += (events.file_marker(text, onset, length) for onset, length, text in notes if text)
                     self.check_marker_count(len(markers))
         end = self._start + (self._records * self._samples - 0.5) / self.rate
         labels, kept = {marker.label for marker in markers}, []

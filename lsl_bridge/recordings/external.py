@@ -42,9 +42,7 @@ class ExternalMarkers:
         for listener in self._listeners:
             if not listener.settled.wait(max(0.0, deadline - time.monotonic())):
                 listener.is_late = True
-                log.warning(
-                    "There is no marker stream %s yet. It is recorded once it appears.", listener.name
-                )
+                log.warning("There is no marker stream %s yet. It is recorded once it appears.", listener.name)
             if listener.refusal:
                 raise listener.refusal
 
@@ -137,8 +135,6 @@ class _Listener(threading.Thread):
             return checked_time(stamp + (offset or 0.0), received)
         except UsageError:
             if not self._warned_of_time:
-                log.warning(
-                    "%s has markers without a usable LSL time. They are stamped on receipt.", self.name
-                )
+                log.warning("%s has markers without a usable LSL time. They are stamped on receipt.", self.name)
             self._warned_of_time = True
             return received

@@ -46,9 +46,7 @@ def open_reader(path: Path, hints: Hints) -> Reader:
         if start.startswith(magic):
             raise UsageError(f"{path} is {kind}.", remedy)
     if suffix in _BINARY_SUFFIXES:
-        raise UsageError(
-            f"{path} does not start as {suffix[1:].upper()} does.", "Check that it is the right file."
-        )
+        raise UsageError(f"{path} does not start as {suffix[1:].upper()} does.", "Check that it is the right file.")
     table = Table(path)
     return (CsvReader if csv_format.is_header(table.header) else TableReader)(path, hints, table)
 

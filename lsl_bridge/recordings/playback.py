@@ -78,9 +78,7 @@ class Playback:
         breaks = np.flatnonzero((np.diff(rows) != 1) | ~self._is_plausible(intervals, 1)) + 1
         for start, stop in itertools.pairwise([0, *breaks.tolist(), len(rows)] if len(rows) else []):
             if self._last:
-                yield from self._join(
-                    int(rows[start]), float(times[start]), values[start], bool(estimated[start])
-                )
+                yield from self._join(int(rows[start]), float(times[start]), values[start], bool(estimated[start]))
             elif self.samples_received:
                 yield events.splice_marker(float(times[0]), "loop")
             for first in range(start, stop, self._block_rows):
@@ -92,16 +90,12 @@ class Playback:
     def _is_plausible(self, seconds: NDArray[np.float64], rows: int) -> NDArray[np.bool_]:
         return (seconds > 0.01 * rows / self._reader.rate) & (seconds <= LONGEST_GAP_SECONDS)
 
-    def _join(
-        self, row: int, time: float, after: NDArray[np.float32], estimated: bool
-    ) -> Iterator[Block | Marker]:
+    def _join(self, row: int, time: float, after: NDArray[np.float32], estimated: bool) -> Iterator[Block | Marker]:
         """Declare what lies between the last sample and this one."""
         assert self._last
         missing, seconds = row - self._last_row - 1, time - self._last_time
         last_stamp, rate = float(self._last.timestamps[-1]), self._reader.rate
-        if not 0 <= missing <= LONGEST_GAP_SECONDS * rate or not self._is_plausible(
-            np.array(seconds), missing + 1
-        ):
+        if not 0 <= missing <= LONGEST_GAP_SECONDS * rate or not self._is_plausible(np.array(seconds), missing + 1):
             if seconds > 0:
                 yield from self._release(time - 0.5 / rate, latest=last_stamp)
             self._time_shift = last_stamp + 1 / rate - time
@@ -158,9 +152,7 @@ class Playback:
             if undone := events.parse_undo(marker.label):
                 label, time = undone
                 earlier = (
-                    each
-                    for at, each in reversed(self._released)
-                    if each.label == label and abs(at - time) < 1e-5
+                    each for at, each in reversed(self._released) if each.label == label and abs(at - time) < 1e-5
                 )
                 yield replace(moved, code=EventCode.UNDO, retracts=next(earlier, None))
             else:

@@ -90,9 +90,7 @@ class Reader(ABC):
     def read(self) -> Iterator[Samples | Marker]:
         """One pass through the file. A marker comes before the samples of its time."""
 
-    def refuse(
-        self, problem: str, remedy: str = "Check that the file is whole, or export it again."
-    ) -> UsageError:
+    def refuse(self, problem: str, remedy: str = "Check that the file is whole, or export it again.") -> UsageError:
         return UsageError(f"{self.path} {problem}", remedy)
 
     def checked_rate(self, rate: float, hints: Hints | None = None) -> float:
@@ -102,9 +100,7 @@ class Reader(ABC):
         if hints and hints.rate not in (None, round(rate)):
             raise self.refuse(f"states its rate, {rate:g} Hz.", "Leave out --rate.")
         if not math.isclose(rate, round(rate), rel_tol=1e-6):
-            self.warn(
-                f"has a rate of {rate:g} Hz. The nominal rate becomes {round(rate)} Hz; times are kept."
-            )
+            self.warn(f"has a rate of {rate:g} Hz. The nominal rate becomes {round(rate)} Hz; times are kept.")
         return rate
 
     def check_channel_count(self, count: int) -> None:
@@ -115,9 +111,7 @@ class Reader(ABC):
         if count > MAX_MARKERS:
             raise self.refuse(f"has over {MAX_MARKERS:,} markers.", "Split the file.")
 
-    def voltage_scales(
-        self, labels: Sequence[str], units: Sequence[str], profile: Profile | None
-    ) -> dict[int, float]:
+    def voltage_scales(self, labels: Sequence[str], units: Sequence[str], profile: Profile | None) -> dict[int, float]:
         """The microvolts in one unit of each channel that is a voltage, by its index."""
         scales = {index: scale for index, unit in enumerate(units) if (scale := microvolts_in(unit))}
         counted = [index for index, unit in enumerate(units) if unit.lower() in ("count", "counts")]
@@ -131,12 +125,8 @@ class Reader(ABC):
         if not scales and (scales := {index: 1.0 for index, unit in enumerate(units) if not unit}):
             self.warn("states no unit. Its values are taken as microvolts.")
         if not scales and units:
-            raise self.refuse(
-                f"has no channel in volts; the first is in {units[0]!r:.40}.", "Only voltages are read."
-            )
-        self.report_left_out(
-            [label for index, label in enumerate(labels) if index not in scales], "not voltages"
-        )
+            raise self.refuse(f"has no channel in volts; the first is in {units[0]!r:.40}.", "Only voltages are read.")
+        self.report_left_out([label for index, label in enumerate(labels) if index not in scales], "not voltages")
         return dict(sorted(scales.items()))
 
     def report_left_out(self, labels: Sequence[str], reason: str) -> None:
@@ -147,9 +137,7 @@ class Reader(ABC):
         with np.errstate(all="ignore"):
             microvolts: NDArray[np.float32] = (values * scales).astype(np.float32, order="C")
             if np.isinf(microvolts).any() and (np.isinf(microvolts) & np.isfinite(values)).any():
-                raise self.refuse(
-                    "has values beyond 3.4e38 µV, which float32 cannot hold.", "Check its units."
-                )
+                raise self.refuse("has values beyond 3.4e38 µV, which float32 cannot hold.", "Check its units.")
         return microvolts
 
 

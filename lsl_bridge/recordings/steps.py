@@ -34,14 +34,10 @@ class StepFinder:
 
     def steps(self, least_range: float = 1.0, headroom: float = 1.0) -> list[float]:
         """The step that a channel's values are whole counts of; failing that, the finest that spans them."""
-        shared = next(
-            (step for step, exact in self._exact.items() if exact.all() and self._varied.any()), None
-        )
+        shared = next((step for step, exact in self._exact.items() if exact.all() and self._varied.any()), None)
         return [
             shared
-            or next(
-                (step for step, exact in self._exact.items() if exact[index] and self._varied[index]), None
-            )
+            or next((step for step, exact in self._exact.items() if exact[index] and self._varied[index]), None)
             or _round_up(max(peak * headroom, least_range)) / LARGEST_COUNT
             for index, peak in enumerate(self._peaks.tolist())
         ]
@@ -50,9 +46,7 @@ class StepFinder:
 def _holds_exactly(step: float, values: NDArray[np.float64]) -> NDArray[np.bool_]:
     counts = np.rint(values / step)
     within_float32 = np.abs(counts * step - values) <= np.abs(values) * 2.0**-24 * 1.001
-    return np.asarray(
-        (within_float32 & (counts >= -LARGEST_COUNT - 1) & (counts <= LARGEST_COUNT)).all(axis=0)
-    )
+    return np.asarray((within_float32 & (counts >= -LARGEST_COUNT - 1) & (counts <= LARGEST_COUNT)).all(axis=0))
 
 
 def _round_up(value: float) -> float:

@@ -83,9 +83,7 @@ class Table:
             values = np.array([[self.number(line, column) for column in columns] for line in lines])
         if limit is not None and len(wild := np.argwhere(~(np.abs(values) <= limit))):
             line, column = lines[wild[0, 0]], columns[wild[0, 1]]
-            raise self.refuse(
-                line, f"has {line.cells[column]!r:.40} in {self._name(column)}, which is out of range"
-            )
+            raise self.refuse(line, f"has {line.cells[column]!r:.40} in {self._name(column)}, which is out of range")
         return values.reshape(-1, len(columns))
 
     def number(self, line: Line, column: int) -> float:
@@ -93,9 +91,7 @@ class Table:
             return numerals.parse(line.cells[column], self._decimal_mark)
         except numerals.BadNumber as error:
             found = f"{line.cells[column]!r:.40}" if line.cells[column] else "nothing"
-            raise self.refuse(
-                line, f"has {found} in {self._name(column)}, {error.problem}", error.remedy
-            ) from None
+            raise self.refuse(line, f"has {found} in {self._name(column)}, {error.problem}", error.remedy) from None
 
     def is_numeric(self, column: int) -> bool:
         start = self.preview[:50]
@@ -105,11 +101,7 @@ class Table:
         return UsageError(f"Line {line.number} of {self.path} {problem}.", remedy)
 
     def _name(self, column: int) -> str:
-        return (
-            f"column {self.header[column]:.40}"
-            if self.header and self.header[column]
-            else f"column {column + 1}"
-        )
+        return f"column {self.header[column]:.40}" if self.header and self.header[column] else f"column {column + 1}"
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         size = max(1, self.path.stat().st_size)
@@ -122,9 +114,7 @@ class Table:
             for number, text in enumerate(iter(lambda: text_file.readline(MAX_LINE_LENGTH + 1), ""), 1):
                 if len(text) > MAX_LINE_LENGTH:
                     problem = f"has over {MAX_LINE_LENGTH:,} characters"
-                    raise self.refuse(
-                        Line(number, []), problem, "A table must have one line for each sample."
-                    )
+                    raise self.refuse(Line(number, []), problem, "A table must have one line for each sample.")
                 if not number % 256:
                     self.progress = file.tell() / size
                 if not text.endswith("\n"):
@@ -149,11 +139,7 @@ class Table:
                 return index + 1
         counts = [sum(map(numerals.looks_numeric, line.cells)) for line in lines[:300]]
         usual = _commonest([count for count in counts if count])
-        rows = [
-            index
-            for index, count in enumerate(counts)
-            if 2 * count > usual and self._is_data(lines[index].cells)
-        ]
+        rows = [index for index, count in enumerate(counts) if 2 * count > usual and self._is_data(lines[index].cells)]
         if rows and _numbers_the_columns(lines[rows[0]].cells) and len(rows) > 1:
             self._margin = int(not lines[rows[0]].cells[0] and bool(lines[rows[1]].cells[0]))
             return rows[1]
@@ -169,9 +155,7 @@ class Table:
             if line.cells[0].startswith(_COMMENT_MARKS):  # NumPy writes its header as a comment
                 cells = [cell for cell in (line.cells[0].lstrip("#% "), *line.cells[1:]) if cell]
                 self.header = cells if len(cells) == len(lines[rows[0]].cells) > 1 else []
-            elif not self.units and 2 * sum(bool(microvolts_in(cell.strip("()[]"))) for cell in filled) > len(
-                filled
-            ):
+            elif not self.units and 2 * sum(bool(microvolts_in(cell.strip("()[]"))) for cell in filled) > len(filled):
                 self.units = [cell.strip("()[]") for cell in line.cells]
                 continue
             else:
@@ -197,9 +181,7 @@ class Table:
         self.width = headings or used
         if used > self.width or 2 * self._cell_count < self.width:
             problem = f"has {used} cells under {headings} headings"
-            remedy = (
-                "Give each column a heading. With decimal commas, put semicolons or tabs between the cells."
-            )
+            remedy = "Give each column a heading. With decimal commas, put semicolons or tabs between the cells."
             raise self.refuse(self.preview[0], problem, remedy)
         for line in self.preview:
             line.cells.extend([""] * (self.width - len(line.cells)))
@@ -207,19 +189,13 @@ class Table:
     def _is_data(self, cells: list[str]) -> bool:
         if cells and cells[0][-1:].isdigit() and not cells[0].startswith(_COMMENT_MARKS):
             return cells[0] != (self.header or [""])[0]
-        is_comment = (
-            bool(cells) and cells[0].startswith(_COMMENT_MARKS) and cells[0][-1] not in "!?"
-        )  # but #REF!
+        is_comment = bool(cells) and cells[0].startswith(_COMMENT_MARKS) and cells[0][-1] not in "!?"  # but #REF!
         return any(cells) and not is_comment and _trimmed(cells) != _trimmed(self.header)
 
     def _complete(self, line: Line) -> bool:
         """Pad a line that lacks only optional cells. Returns False for a last line that was cut off."""
         cells = len(_trimmed(line.cells))
-        if (
-            cells < self._least_cells
-            and len(line.cells) != self._cell_count
-            and line.number == self._unfinished_line
-        ):
+        if cells < self._least_cells and len(line.cells) != self._cell_count and line.number == self._unfinished_line:
             self._warn(f"is cut off within line {line.number}, which is left out.")
             return False
         if cells > self.width or (cells < self._least_cells and len(line.cells) != self._cell_count):

@@ -46,15 +46,9 @@ def find_columns(table: Table, hints: Hints) -> Columns:
     else:
         columns = _by_position(table, int(stated_count[1]) if stated_count else expected, bool(stated_rate))
     columns.rate = float(stated_rate[1].replace(",", ".")) if stated_rate else None
-    if (
-        not columns.rate
-        and not hints.rate
-        and hints.profile
-        and expected not in (None, len(columns.channels))
-    ):
+    if not columns.rate and not hints.rate and hints.profile and expected not in (None, len(columns.channels)):
         raise UsageError(
-            f"{table.path} has {len(columns.channels)} channels, "
-            f"but the profile {hints.profile.name} has {expected}.",
+            f"{table.path} has {len(columns.channels)} channels, but the profile {hints.profile.name} has {expected}.",
             "Give the --profile of the board that made it, or only --rate.",
         )
     return columns
@@ -101,9 +95,7 @@ def _by_position(table: Table, count: int | None, is_gui: bool) -> Columns:
     has_counter = is_gui or time is not None or table.width == count + 1
     fits = has_counter + count <= (time or table.width) if has_counter else table.width == count
     if not fits or usual not in (None, count) or count > MAX_CHANNELS:
-        found = (
-            f"BrainFlow's columns for {usual} channels" if usual else f"{table.width} columns and no header"
-        )
+        found = f"BrainFlow's columns for {usual} channels" if usual else f"{table.width} columns and no header"
         raise UsageError(
             f"{table.path} has {found}, which does not fit {count} channels.",
             "Give the --profile of the board that made it, or add a line of headings.",
@@ -137,15 +129,11 @@ def _holds_states(table: Table, column: int) -> bool:
     values = table.numbers(table.preview[:-1] or table.preview, [column]).ravel()
     if not ((values >= 0) & (values < 2**16) & (values == np.rint(values))).all():
         return False
-    return len(np.unique(values)) <= _MOST_STATES and 4 * int(np.count_nonzero(np.diff(values))) <= len(
-        values
-    )
+    return len(np.unique(values)) <= _MOST_STATES and 4 * int(np.count_nonzero(np.diff(values))) <= len(values)
 
 
 def _holds_unix_time(table: Table, column: int) -> bool:
     if not table.is_numeric(column):
         return False
-    time = table.number(
-        table.preview[min(1, len(table.preview) - 1)], column
-    )  # the first line may be all zeros
+    time = table.number(table.preview[min(1, len(table.preview) - 1)], column)  # the first line may be all zeros
     return any(low < time < high for low, high in _UNIX_TIMES)

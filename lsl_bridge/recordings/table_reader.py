@@ -93,21 +93,14 @@ class TableReader(Reader):
                 self.restarts += 1
                 yield events.splice_marker(float(times[index]), step.splice)
         yield from (
-            events.file_marker(label, float(times[line - done]))
-            for line, label in labels
-            if line < done + count
+            events.file_marker(label, float(times[line - done])) for line, label in labels if line < done + count
         )
         labels[:] = [(line, label) for line, label in labels if line >= done + count]
         yield Samples(rows[kept], times[kept], lines.microvolts[:count][kept], ~kept[kept], estimated[kept])
 
     def _without_placeholder(self, lines: list[Line]) -> list[Line]:
         """Some versions of the GUI write a line of zeros in place of headings."""
-        if (
-            self._columns.rate
-            and not self._table.header
-            and lines
-            and not "".join(lines[0].cells).strip("0.,")
-        ):
+        if self._columns.rate and not self._table.header and lines and not "".join(lines[0].cells).strip("0.,"):
             return lines[1:]
         return lines
 
@@ -145,16 +138,12 @@ class TableReader(Reader):
 
     def _positions(self, lines: list[Line], first: int) -> NDArray[np.int64]:
         if self._rule and self._columns.counter is not None:
-            return self._rule.positions(
-                self._table.numbers(lines, [self._columns.counter], limit=2**53).ravel()
-            )
+            return self._rule.positions(self._table.numbers(lines, [self._columns.counter], limit=2**53).ravel())
         return np.arange(first, first + len(lines))
 
     def _arrivals(self, lines: list[Line]) -> NDArray[np.float64]:
         if self._tick and self._columns.time is not None:
-            return (
-                self._table.numbers(lines, [self._columns.time], limit=1e11 / self._tick).ravel() * self._tick
-            )
+            return self._table.numbers(lines, [self._columns.time], limit=1e11 / self._tick).ravel() * self._tick
         return np.zeros(len(lines))
 
     def _microvolts(self, lines: list[Line]) -> NDArray[np.float32]:

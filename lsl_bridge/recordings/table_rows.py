@@ -57,9 +57,7 @@ NO_COUNTER = CounterRule(1, 2**32)
 """For line numbers."""
 
 
-def measure_rate(
-    positions: NDArray[np.int64], times: NDArray[np.float64], rule: CounterRule
-) -> tuple[float, float]:
+def measure_rate(positions: NDArray[np.int64], times: NDArray[np.float64], rule: CounterRule) -> tuple[float, float]:
     """Rows per unit of time, and the time that this rests on. Pauses are left out."""
     intervals = np.diff(times)
     flowing = np.abs(intervals) < _PAUSE_SECONDS
@@ -93,9 +91,7 @@ class RowNumberer:
         self._lateness = np.empty(0)
         self._recent: NDArray[np.float32] | None = None
 
-    def number(
-        self, lines: Lines, count: int
-    ) -> tuple[NDArray[np.int64], NDArray[np.bool_], dict[int, Step]]:
+    def number(self, lines: Lines, count: int) -> tuple[NDArray[np.int64], NDArray[np.bool_], dict[int, Step]]:
         """Judge the first `count` lines; the others are only looked ahead to.
 
         Returns each line's row, whether it is kept, and the unusual steps by line. A line that is left out
@@ -127,9 +123,7 @@ class RowNumberer:
             self._lateness = np.append(earlier, lines.arrivals[run] - rows / self._rate)[-self._window :]
         else:
             values = lines.microvolts[run][-_REMEMBERED_LINES:]
-            self._recent = (
-                values if self._recent is None else np.vstack([self._recent, values])[-_REMEMBERED_LINES:]
-            )
+            self._recent = values if self._recent is None else np.vstack([self._recent, values])[-_REMEMBERED_LINES:]
 
     def _judge(self, lines: Lines, index: int) -> Step | None:
         wrap = self._rule.wrap
@@ -156,9 +150,7 @@ class RowNumberer:
 
     def _judge_by_time(self, lines: Lines, index: int, step: int, may_be_restart: bool) -> Step | None:
         waited = lines.arrivals[index] - self._arrival
-        ahead = slice(
-            index, index + self._window + round(min(max(0, waited), LOOKAHEAD_SECONDS) * self._rate)
-        )
+        ahead = slice(index, index + self._window + round(min(max(0, waited), LOOKAHEAD_SECONDS) * self._rate))
         rows = self._row + step + np.append(0, np.cumsum(self._rule.signed_steps(lines.positions[ahead])))
         excess = float((lines.arrivals[ahead] - rows / self._rate).min() - self._lateness.min())
         turns = round(excess / self._turn) if abs(excess) > _JITTER_SECONDS else 0

@@ -16,9 +16,7 @@ def refuse_source(source: str | Path, target: str | Path) -> None:
     """Writing over the file that is being read would destroy it, under whatever name it is given."""
     with contextlib.suppress(OSError):
         if os.path.samefile(source, target):
-            raise UsageError(
-                f"{target} is the file that is being read.", "Choose another name for the new file."
-            )
+            raise UsageError(f"{target} is the file that is being read.", "Choose another name for the new file.")
 
 
 class Target:
@@ -120,8 +118,6 @@ def replacing(path: Path, *, overwrite: bool) -> Iterator[Target]:
             try:
                 os.replace(location, final)
             except OSError as error:
-                raise BridgeError(
-                    f"Cannot write {path}: {error.strerror}.", "Close it in other programs."
-                ) from None
+                raise BridgeError(f"Cannot write {path}: {error.strerror}.", "Close it in other programs.") from None
         finally:
             location.unlink(missing_ok=True)

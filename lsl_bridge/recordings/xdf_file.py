@@ -46,9 +46,7 @@ def read_chunks(path: Path, is_wanted: Callable[[int, int], bool]) -> Iterator[C
                 raise Damaged(offset) from None
             if not 2 <= length <= min(size - offset - start, MAX_CHUNK_BYTES):
                 raise Damaged(offset)
-            tag, stream = (
-                int.from_bytes(head[start + at : start + end], "little") for at, end in ((0, 2), (2, 6))
-            )
+            tag, stream = (int.from_bytes(head[start + at : start + end], "little") for at, end in ((0, 2), (2, 6)))
             if length >= 6 and tag not in (Tag.FILE_HEADER, Tag.BOUNDARY) and is_wanted(tag, stream):
                 file.seek(offset + start + 6)
                 yield Chunk(offset, tag, stream, file.read(length - 6))
@@ -111,9 +109,7 @@ class Stream:
         except (ValueError, IndexError, struct.error):
             raise Damaged(chunk.offset) from None
 
-    def _decode_each(
-        self, data: bytes, offset: int, count: int, stamp: float
-    ) -> tuple[NDArray[np.float64], Any]:
+    def _decode_each(self, data: bytes, offset: int, count: int, stamp: float) -> tuple[NDArray[np.float64], Any]:
         period = 1 / self.rate if self.rate else 0.0
         size = self.channel_count * self.dtype.itemsize if self.dtype else 0
         stamps, numbers = [], bytearray()

@@ -39,9 +39,7 @@ class XdfReader(Reader):
             self._report(damage)
         self._signal = signal = self._choose_signal(hints.name)
         self.name = signal.name or self.name
-        self.manufacturer, self.model = (
-            signal.text(f"desc/acquisition/{key}") for key in ("manufacturer", "model")
-        )
+        self.manufacturer, self.model = (signal.text(f"desc/acquisition/{key}") for key in ("manufacturer", "model"))
         self.rate = self.checked_rate(signal.rate, hints)
         self._lay_out(hints)
         self._judge_stamps()
@@ -64,9 +62,7 @@ class XdfReader(Reader):
                 estimated[index] |= doubt
             rows = last_row + np.cumsum(steps)
             count, last_row, last_time = count + len(times), int(rows[-1]), float(times[-1])
-            yield Samples(
-                rows, times, self.narrowed(values[:, self._columns], self._scales), filled, estimated
-            )
+            yield Samples(rows, times, self.narrowed(values[:, self._columns], self._scales), filled, estimated)
 
     def _scan(self) -> None:
         def is_wanted(tag: int, number: int) -> bool:
@@ -97,13 +93,9 @@ class XdfReader(Reader):
         self.warn(f"is cut off or damaged at byte {damage.offset:,} of {size:,}. It is read up to there.")
 
     def _choose_signal(self, name: str | None) -> Stream:
-        signals = [
-            each for each in self._streams.values() if each.dtype and each.rate and not _holds_markers(each)
-        ]
+        signals = [each for each in self._streams.values() if each.dtype and each.rate and not _holds_markers(each)]
         if not signals:
-            raise self.refuse(
-                "has no stream of numbers at a regular rate.", "Check that the EEG stream was recorded."
-            )
+            raise self.refuse("has no stream of numbers at a regular rate.", "Check that the EEG stream was recorded.")
         chosen = min(
             signals,
             key=lambda each: (
@@ -113,9 +105,7 @@ class XdfReader(Reader):
             ),
         )
         if chosen.name != name and (others := [each.name for each in signals if each is not chosen]):
-            self.warn(
-                f"also holds {', '.join(others):.200}. {chosen.name} is read; choose another with --name."
-            )
+            self.warn(f"also holds {', '.join(others):.200}. {chosen.name} is read; choose another with --name.")
         return chosen
 
     def _lay_out(self, hints: Hints) -> None:
@@ -131,10 +121,7 @@ class XdfReader(Reader):
                 labels[index],
                 channel_type(elements[index].findtext("type", "").strip()),
                 "microvolts",
-                *(
-                    _size(elements[index], key)
-                    for key in ("gain", "microvolts_per_count", "range_microvolts")
-                ),
+                *(_size(elements[index], key) for key in ("gain", "microvolts_per_count", "range_microvolts")),
             )
             for index in scales
         )
@@ -145,23 +132,17 @@ class XdfReader(Reader):
         for times, _ in self._batches():
             intervals, last = np.diff(times, prepend=last), times[-1]
             if len(first_intervals) < _STAMPS_FOR_A_PERIOD:
-                first_intervals = np.append(
-                    first_intervals, intervals[(intervals > 0) & np.isfinite(intervals)]
-                )
+                first_intervals = np.append(first_intervals, intervals[(intervals > 0) & np.isfinite(intervals)])
             elif is_ours:
                 break
-            closest = intervals[intervals > -1].min(
-                initial=closest
-            )  # a larger step back is a clock being set
+            closest = intervals[intervals > -1].min(initial=closest)  # a larger step back is a clock being set
             dejitter.add(times)
         self.progress, self._dejitter = 0.0, None
         if is_ours or closest > _EVEN_SPACING / self.rate:
             usual = float(np.quantile(first_intervals, 0.25)) if len(first_intervals) > 8 else 0
             self._period = usual if usual > 0.01 / self.rate else 1 / self.rate
             stated = self._signal.text("desc/amplifier/settings/loss_detection")
-            self.loss_detection = (
-                "none" if stated == "none" else "counter" if stated == "counter" else "device time"
-            )
+            self.loss_detection = "none" if stated == "none" else "counter" if stated == "counter" else "device time"
         else:
             dejitter.finish()
             self._dejitter, self._period = dejitter, dejitter.period
@@ -172,9 +153,7 @@ class XdfReader(Reader):
         held: list[tuple[NDArray[np.float64], NDArray[Any]]] = []
         last, values_held = 0.0, 0
         try:
-            for chunk in read_chunks(
-                self.path, lambda tag, number: (tag, number) == (Tag.SAMPLES, signal.id)
-            ):
+            for chunk in read_chunks(self.path, lambda tag, number: (tag, number) == (Tag.SAMPLES, signal.id)):
                 stamps, values = signal.decode(chunk, last)
                 if not (np.abs(stamps) < MAX_SECONDS).all():
                     raise Damaged(chunk.offset)

@@ -88,15 +88,11 @@ class XdfWriter:
             stamps = np.concatenate([stamps for stamps, _ in with_aux])
             self._append_values(self._aux, stamps, [aux for _, aux in with_aux])
 
-    def _append_values(
-        self, stream: _Stream, stamps: NDArray[np.float64], parts: list[NDArray[np.float32]]
-    ) -> None:
+    def _append_values(self, stream: _Stream, stamps: NDArray[np.float64], parts: list[NDArray[np.float32]]) -> None:
         if not len(stamps):
             return
         values = np.concatenate(parts)
-        samples = np.empty(
-            len(stamps), [("flag", "u1"), ("time", "<f8"), ("values", "<f4", values.shape[1:])]
-        )
+        samples = np.empty(len(stamps), [("flag", "u1"), ("time", "<f8"), ("values", "<f4", values.shape[1:])])
         samples["flag"], samples["time"], samples["values"] = STAMPED, stamps, values
         self._append(stream, samples.tobytes(), len(stamps), float(stamps[0]), float(stamps[-1]))
 

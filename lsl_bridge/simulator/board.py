@@ -71,9 +71,7 @@ class Board(ABC):
     def __init__(self, setup: Setup) -> None:
         options = self.options = setup.options
         self.profile, self.now = setup.profile, setup.now
-        self.scene = Scene(
-            self.profile.channel_labels, setup.conditions, setup.seed, self.now, options.trigger_every
-        )
+        self.scene = Scene(self.profile.channel_labels, setup.conditions, setup.seed, self.now, options.trigger_every)
         self.runs: deque[Run] = deque(maxlen=_MAX_RUNS)
         self.streaming = self.connected = False
         self.powered = not options.switched_off
@@ -238,9 +236,7 @@ class Board(ABC):
     def _ticks(self, run: Run, samples: Integers, tick_seconds: float) -> Integers:
         """The microcontroller's timer at each data-ready pulse."""
         counted = self._timer.reading(run.ready_time(samples)) / tick_seconds
-        ticks: Integers = np.floor(counted + 1e-3).astype(
-            np.int64
-        )  # rounding error must not look like jitter
+        ticks: Integers = np.floor(counted + 1e-3).astype(np.int64)  # rounding error must not look like jitter
         return ticks
 
     def _battery_volts(self, time: float) -> float:

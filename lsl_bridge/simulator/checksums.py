@@ -27,9 +27,7 @@ def checksums(checksum: Checksum, messages: list[bytes]) -> list[int]:
     given = checksum.parameters
     width, initial = given["width"], given["initial"]
     if checksum.kind in ("sum", "xor"):
-        totals = [
-            sum(data, initial) if checksum.kind == "sum" else reduce(xor, data, initial) for data in messages
-        ]
+        totals = [sum(data, initial) if checksum.kind == "sum" else reduce(xor, data, initial) for data in messages]
         return [((-total if checksum.negate else total) ^ given["final_xor"]) % 2**width for total in totals]
     spare = 32 - width
     remainders = _remainders(given["polynomial"] << spare)
@@ -39,7 +37,5 @@ def checksums(checksum: Checksum, messages: list[bytes]) -> list[int]:
         for byte in data.translate(_MIRRORED_BYTES) if given["reflect"] else data:
             register = (register << 8 & 0xFFFFFFFF) ^ remainders[register >> 24 ^ byte]
         register >>= spare
-        results.append(
-            (_mirrored(register, width) if given["reflect_output"] else register) ^ given["final_xor"]
-        )
+        results.append((_mirrored(register, width) if given["reflect_output"] else register) ^ given["final_xor"])
     return results

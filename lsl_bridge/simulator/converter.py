@@ -215,9 +215,7 @@ class Run:
             microvolts[:, self._inputs == source] = _STEADY_MICROVOLTS.get(source, 0)
         if "test" in self.settings.inputs:
             code = self.settings.test_code
-            wave = (
-                -self._square_wave(samples, TEST_HERTZ[code & 3]) * _TEST_MICROVOLTS * (2 if code & 4 else 1)
-            )
+            wave = -self._square_wave(samples, TEST_HERTZ[code & 3]) * _TEST_MICROVOLTS * (2 if code & 4 else 1)
             microvolts[:, self._inputs == "test"] = wave
         return microvolts
 
@@ -230,9 +228,7 @@ class Run:
             return self._tone(seconds, hertz) * (volts * 1e6 * channels.common_mode_share)
         microvolts = scene.eeg.microvolts(seconds, conditions.alpha)
         microvolts *= conditions.eeg
-        microvolts += self._tone(seconds, conditions.mains) * (
-            conditions.mains_microvolts * channels.ohms / 1e4
-        )
+        microvolts += self._tone(seconds, conditions.mains) * (conditions.mains_microvolts * channels.ohms / 1e4)
         microvolts += self._offsets
         scene.add_responses(microvolts, times, times + self.filter_delay)
         if self._sensed.any():

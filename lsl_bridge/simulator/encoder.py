@@ -67,9 +67,7 @@ def _put(table: Octets, at: int, value: Value, numbers: ArrayLike) -> None:
         place[:] = in_order(numbers, value.size)
     else:
         mask = in_order([2**value.width - 1 << value.shift], value.size)
-        place[:] = (
-            place & ~mask | in_order(numbers.astype(np.uint64) << np.uint64(value.shift), value.size) & mask
-        )
+        place[:] = place & ~mask | in_order(numbers.astype(np.uint64) << np.uint64(value.shift), value.size) & mask
 
 
 def _in_halves(frame: Frame, readings: Readings) -> tuple[Readings, Integers]:
@@ -88,9 +86,7 @@ def _in_halves(frame: Frame, readings: Readings) -> tuple[Readings, Integers]:
     )
     if frame.halves.counter == "shared":
         return halves, _counters(frame.counter, readings, 1).repeat(2)
-    return halves, _counters(
-        frame.counter.model_copy(update={"start": frame.counter.start // 2 * 2}), halves, 1
-    )
+    return halves, _counters(frame.counter.model_copy(update={"start": frame.counter.start // 2 * 2}), halves, 1)
 
 
 def _binary_frames(frame: Frame, readings: Readings, per_frame: int) -> list[bytes]:

@@ -81,9 +81,7 @@ class Pty(Port):
             self._link.symlink_to(os.ttyname(slave))
         except OSError as error:
             self.unplug()
-            raise BridgeError(
-                f"Cannot create {self._link}: {error.strerror}.", "Give another path."
-            ) from None
+            raise BridgeError(f"Cannot create {self._link}: {error.strerror}.", "Give another path.") from None
         self.connected = True
 
     def unplug(self) -> None:
@@ -208,9 +206,7 @@ class Udp(Port):
         self._bridge = resolve(address)[0][1]
         with contextlib.ExitStack() as on_failure:
             self._data = on_failure.enter_context(bind(Address(own_host, 0), socket.SOCK_DGRAM))
-            self._control = (
-                bind(Address(own_host, control_port), socket.SOCK_DGRAM) if control_port else self._data
-            )
+            self._control = bind(Address(own_host, control_port), socket.SOCK_DGRAM) if control_port else self._data
             on_failure.pop_all()
         shares_host = bound_address(self._data).host == self._bridge[0]
         self._commander = (self._bridge[0], control_port) if control_port and not shares_host else None

@@ -27,9 +27,7 @@ class Channels:
             return each
 
         self.conditions = conditions
-        self.loose, self.flat, self.railed = map(
-            scene.mask_of, (conditions.loose, conditions.flat, conditions.railed)
-        )
+        self.loose, self.flat, self.railed = map(scene.mask_of, (conditions.loose, conditions.flat, conditions.railed))
         self.ohms = values(conditions.impedance, np.where(self.loose, _LOOSE_OHMS, scene.usual_ohms))
         self.noise = values(conditions.noisy, 0)
         self.gain_error = values(conditions.wrong_gain, 1)

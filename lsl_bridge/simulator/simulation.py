@@ -39,9 +39,7 @@ class Simulation:
         if profile.channels is None:
             lists = (profile.labels, profile.gain, profile.types, profile.input, profile.layout.samples.order)
             longest = max(map(len, lists))
-            profile = profile.override(
-                channels=longest if longest > 1 or profile.labels else _CHANNELS_IF_OPEN
-            )
+            profile = profile.override(channels=longest if longest > 1 or profile.labels else _CHANNELS_IF_OPEN)
         conditions, board_options, link_options = split_options(options)
         self.profile, self.now = profile, now
         self.board = make_board(Setup(profile, conditions, board_options, seed, now))

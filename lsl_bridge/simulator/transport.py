@@ -31,9 +31,7 @@ def _usual_kind(board: Board) -> str:
 class SimulatedTransport(Transport):
     """Takes the options of `Simulation`. Arrival times are simulated, so a busy computer adds no jitter."""
 
-    def __init__(
-        self, profile: str | Path | Profile = DEFAULT_PROFILE, *, seed: int = 0, **options: Any
-    ) -> None:
+    def __init__(self, profile: str | Path | Profile = DEFAULT_PROFILE, *, seed: int = 0, **options: Any) -> None:
         self.clock = lsl_clock()
         self.simulation = Simulation(profile, seed=seed, now=self.clock(), connected=False, **options)
         self.board = self.simulation.board

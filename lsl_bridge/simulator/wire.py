@@ -21,10 +21,7 @@ def side_by_side(*parts: Octets | bytes) -> Octets:
     """Join columns. Plain bytes are the same in every row."""
     rows = next(len(part) for part in parts if not isinstance(part, bytes))
     return np.hstack(
-        [
-            np.tile(np.frombuffer(part, np.uint8), (rows, 1)) if isinstance(part, bytes) else part
-            for part in parts
-        ]
+        [np.tile(np.frombuffer(part, np.uint8), (rows, 1)) if isinstance(part, bytes) else part for part in parts]
     )
 
 

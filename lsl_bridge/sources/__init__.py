@@ -28,11 +28,7 @@ _FILE_SUFFIXES = (
 def names_file(source: str | Path) -> bool:
     """Whether a source is meant as a file, and not as a link."""
     text = str(source)
-    return (
-        os.path.isfile(text)
-        or os.path.isdir(text)
-        or ("://" not in text and text.lower().endswith(_FILE_SUFFIXES))
-    )
+    return os.path.isfile(text) or os.path.isdir(text) or ("://" not in text and text.lower().endswith(_FILE_SUFFIXES))
 
 
 def open_file(
@@ -56,13 +52,9 @@ def open_file(
         if is_capture(path):
             from lsl_bridge.sources.replay import CaptureSource
 
-            return CaptureSource(
-                path, board, overrides, name=name, fill=fill, aux=aux, speed=speed, loop=loop
-            )
+            return CaptureSource(path, board, overrides, name=name, fill=fill, aux=aux, speed=speed, loop=loop)
     except OSError as error:
-        raise UsageError(
-            f"Cannot read {path}: {error.strerror}.", "Check the path and its permissions."
-        ) from None
+        raise UsageError(f"Cannot read {path}: {error.strerror}.", "Check the path and its permissions.") from None
 
     from lsl_bridge.sources.recording import RecordingSource, is_recording
 

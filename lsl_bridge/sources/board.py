@@ -53,9 +53,7 @@ def open_board(
     frame = profile.layout
     if frame.per_message and frame.format == "binary" and not transport.keeps_messages:
         profile = as_byte_stream(profile, transport.description)
-    return BoardSource(
-        transport, Setup(profile, name, fill, aux, max_delay, transport.may_reorder), wait=wait
-    )
+    return BoardSource(transport, Setup(profile, name, fill, aux, max_delay, transport.may_reorder), wait=wait)
 
 
 def link_to(source: str | Path | Transport, profile: Profile) -> Transport:
@@ -69,7 +67,9 @@ def link_to(source: str | Path | Transport, profile: Profile) -> Transport:
 
 
 class BoardSource:
-    def __init__(self, transport: Transport, setup: Setup, *, wait: bool = False, clock: Callable[[], float] | None = None) -> None:
+    def __init__(
+        self, transport: Transport, setup: Setup, *, wait: bool = False, clock: Callable[[], float] | None = None
+    ) -> None:
         """With `wait`, a first connection that fails is tried again like any other."""
         self.capture: CaptureWriter | None = None
         self.setup = setup

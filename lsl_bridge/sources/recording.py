@@ -98,9 +98,7 @@ class RecordingSource:
         playback, reader = self._playback, self._reader
         status.link, status.loss_detection = "streaming", reader.loss_detection
         status.samples_received, status.gaps = playback.samples_received, playback.gaps
-        status.samples_lost = (
-            playback.samples_lost if playback.gaps or reader.loss_detection != "none" else None
-        )
+        status.samples_lost = playback.samples_lost if playback.gaps or reader.loss_detection != "none" else None
         status.samples_lost_estimated = playback.samples_lost_estimated
         status.loss_is_estimate = playback.samples_lost_estimated > 0
         status.samples_discarded, status.counter_restarts = reader.discarded, reader.restarts
@@ -124,9 +122,7 @@ def _describe(reader: Reader, hints: Hints) -> StreamDescription:
     channels = _named_channels(reader, profile, hints.labels)
     own_name = printable(reader.name).replace("'", "_")[:MAX_NAME_LENGTH].strip() or "recording"
     name = checked_name(hints.name or own_name)
-    digest = hashlib.sha256(repr((reader.path.resolve(), name, reader.rate, channels)).encode()).hexdigest()[
-        :12
-    ]
+    digest = hashlib.sha256(repr((reader.path.resolve(), name, reader.rate, channels)).encode()).hexdigest()[:12]
     return StreamDescription(
         name=name,
         source_id=f"lsl-bridge-{digest}",
@@ -138,13 +134,9 @@ def _describe(reader: Reader, hints: Hints) -> StreamDescription:
     )
 
 
-def _named_channels(
-    reader: Reader, profile: Profile | None, labels: Sequence[str] | None
-) -> tuple[Channel, ...]:
+def _named_channels(reader: Reader, profile: Profile | None, labels: Sequence[str] | None) -> tuple[Channel, ...]:
     if labels and (len(labels) != len(reader.channels) or len(set(labels)) != len(labels) or not all(labels)):
-        raise reader.refuse(
-            f"has {len(reader.channels)} channels.", "Give --labels a different label for each."
-        )
+        raise reader.refuse(f"has {len(reader.channels)} channels.", "Give --labels a different label for each.")
     channels: dict[str, Channel] = {}
     for index, channel in enumerate(reader.channels):
         if profile and (not channel.label or channel.label.lower().startswith("exg channel")):

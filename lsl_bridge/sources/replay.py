@@ -53,9 +53,7 @@ class _SavedMarker(_Saved):
     retracts: "_SavedMarker | None" = None
 
     def restore(self) -> Marker:
-        return Marker(
-            printable(self.label), self.code, self.time, retracts=self.retracts and self.retracts.restore()
-        )
+        return Marker(printable(self.label), self.code, self.time, retracts=self.retracts and self.retracts.restore())
 
 
 Saved = TypeVar("Saved", bound=_Saved)
@@ -143,9 +141,7 @@ class CaptureSource(_Replay):
         self._path = path
         saved = self.read_setup(path)
         board = (profile or saved.profile).override(**overrides)
-        setup = replace(
-            saved, profile=board, name=name or saved.name, fill=fill or saved.fill, aux=aux or saved.aux
-        )
+        setup = replace(saved, profile=board, name=name or saved.name, fill=fill or saved.fill, aux=aux or saved.aux)
         super().__init__(path, setup, speed=speed, loop=loop, timed=True)
 
     @staticmethod
@@ -171,9 +167,7 @@ class CaptureSource(_Replay):
             session.deliver(player, session.pipeline.feed(record.payload, record.time))
         elif record.kind == Kind.LINK_STARTED:
             start = _parse(self._path, record, _SavedStart)
-            session.link_started(
-                player, start.continuity, f"replay:{start.identity}", start.settings, start.resends
-            )
+            session.link_started(player, start.continuity, f"replay:{start.identity}", start.settings, start.resends)
         elif record.kind == Kind.LINK_LOST:
             session.deliver(player, session.pipeline.link_lost())
         elif record.kind == Kind.MARKER:

@@ -44,9 +44,7 @@ class Session:
 
     def __init__(self, setup: Setup, *, timed: bool = True) -> None:
         self.setup = setup
-        self.pipeline = Pipeline(
-            setup.profile, setup.fill, setup.aux, setup.max_delay, setup.may_reorder, timed=timed
-        )
+        self.pipeline = Pipeline(setup.profile, setup.fill, setup.aux, setup.max_delay, setup.may_reorder, timed=timed)
         self.is_open = False
         self._describe: Callable[[], StreamDescription] | None = None
 

@@ -72,9 +72,7 @@ class Assembler:
         before, step = self._advance(gap.row, gap.samples)
         fills = self._fill != "none" and gap.samples <= self._fill_limit
         notes = ("estimated",) * gap.estimated + ("unfilled",) * (not fills)
-        output.append(
-            gap_marker(before + step, step * gap.samples, row=gap.row, samples=gap.samples, notes=notes)
-        )
+        output.append(gap_marker(before + step, step * gap.samples, row=gap.row, samples=gap.samples, notes=notes))
         self.gaps += 1
         self.samples_lost += gap.samples
         self.samples_lost_estimated += gap.samples * gap.estimated
@@ -90,9 +88,7 @@ class Assembler:
             else:
                 values = self._repeat(known.microvolts[edge], rows)
             aux = None if known.aux is None else self._repeat(known.aux[edge], rows)
-            output.append(
-                Block(gap.row + done, values, self._stamps(before + step * done, step, rows), True, aux)
-            )
+            output.append(Block(gap.row + done, values, self._stamps(before + step * done, step, rows), True, aux))
 
     def _repeat(self, row: NDArray[np.float32], rows: int) -> NDArray[np.float32]:
         return np.full((rows, len(row)), np.nan if self._fill == "nan" else row, np.float32)

@@ -27,9 +27,7 @@ class ContactMonitor:
     def __init__(self, channels: Sequence[Channel], rate: int) -> None:
         self.channels: list[ChannelStatus] = []
         self._labels = [channel.label for channel in channels]
-        self._rails = np.array(
-            [_RAILED_SHARE_OF_RANGE * (each.range_microvolts or np.inf) for each in channels]
-        )
+        self._rails = np.array([_RAILED_SHARE_OF_RANGE * (each.range_microvolts or np.inf) for each in channels])
         self._window_rows = max(2, round(_WINDOW_SECONDS * rate))
         self._blocks: list[Block] = []
         self._rows = 0

@@ -104,11 +104,7 @@ class Sequencer:
         if not self._held:
             jumped = step or lateness + self._floor - self._last_lateness > self._suspicion / 3
             calm = not (jumped and lateness > self._suspicion) and not run.spans_silence
-            if (
-                calm
-                and self._continuity == "continues"
-                and (not step or (step > 0 and run.since_start is None))
-            ):
+            if calm and self._continuity == "continues" and (not step or (step > 0 and run.since_start is None)):
                 self._accept(run, output)
                 return []
             self._settling = Settling(self._line.period)
@@ -132,11 +128,7 @@ class Sequencer:
             return []
         if self._settling.has_settled and len(held) > 1:
             expected = self._restart_step is not None or self._needs_punctuality
-            if (
-                expected
-                or self._turns(self._lateness(held[-2]))
-                or self._settling.steady_seconds > _PATIENCE_SECONDS
-            ):
+            if expected or self._turns(self._lateness(held[-2])) or self._settling.steady_seconds > _PATIENCE_SECONDS:
                 return self._decide(len(held) - 1, output)
         if held[-1].arrival - held[0].arrival > _LONGEST_HOLD_SECONDS:
             return self._decide(len(held), output, settled=False)
@@ -161,11 +153,7 @@ class Sequencer:
             caught_up = next(n for n, late in enumerate(lateness) if late < level + self._suspicion / 3)
             index = max(range(caught_up + 1), key=steps.__getitem__)
             index += runs[index].spans_silence and not steps[index] and index + 1 < count
-            if (
-                not settled
-                and not self._needs_punctuality
-                and (self._settling.is_falling or not self._turns(level))
-            ):
+            if not settled and not self._needs_punctuality and (self._settling.is_falling or not self._turns(level)):
                 self._accept_held(count, output)
                 return []
         rows, estimated, is_restart = self._missing_rows(runs[index], steps[index], level)

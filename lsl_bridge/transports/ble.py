@@ -206,9 +206,7 @@ class BleTransport(Transport):
         if claim.held_by_another:
             claim.close()
             self._claim = None
-            raise LinkError(
-                f"The Bluetooth board {board} is busy: another bridge has it.", "Stop that bridge."
-            )
+            raise LinkError(f"The Bluetooth board {board} is busy: another bridge has it.", "Stop that bridge.")
 
     async def _subscribe(self, client: BleakClient, board: Sighting, inbox: _Inbox) -> None:
         try:
@@ -248,9 +246,7 @@ class BleTransport(Transport):
         )
 
     def _lost(self) -> LinkError:
-        return LinkError(
-            f"The connection to {self._label} was lost.", "Check its battery, and bring it closer."
-        )
+        return LinkError(f"The connection to {self._label} was lost.", "Check its battery, and bring it closer.")
 
 
 async def _write_in_pieces(client: BleakClient, characteristic: Characteristic, data: bytes) -> None:

@@ -42,9 +42,7 @@ class Sighting:
     def fits(self, links: Iterable[BleLink]) -> bool:
         """By name where a profile has one, since many boards share a service."""
         return any(
-            self.name.casefold().startswith(link.name.casefold())
-            if link.name
-            else link.service in self.services
+            self.name.casefold().startswith(link.name.casefold()) if link.name else link.service in self.services
             for link in links
         )
 

@@ -138,9 +138,7 @@ def _is_numeric(host: str) -> bool:
 
 def _explain_bind_failure(address: Address, error: OSError) -> BridgeError:
     if error.errno == errno.EADDRINUSE:
-        return BridgeError(
-            f"{address} is already in use.", "Close the program that has it, or use another port."
-        )
+        return BridgeError(f"{address} is already in use.", "Close the program that has it, or use another port.")
     if error.errno == errno.EADDRNOTAVAIL:
         return BridgeError(
             f"{address.host} is not an address of this computer.",

@@ -90,9 +90,7 @@ class _Tcp(Transport):
         return self._connection
 
     def _lost(self) -> LinkError:
-        return LinkError(
-            f"The board's connection on {self.description} has ended.", "Check its power and its network."
-        )
+        return LinkError(f"The board's connection on {self.description} has ended.", "Check its power and its network.")
 
 
 class TcpClient(_Tcp):

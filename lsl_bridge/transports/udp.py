@@ -68,11 +68,7 @@ class UdpTransport(Transport):
         data = self._bound(stop)
         if self._network.board:
             self._senders.host = resolve(Address(self._network.board, 0), stop)[0][1][0]
-        if (
-            self._control is None
-            and self._control_port
-            and self._network.port not in (None, self._control_port)
-        ):
+        if self._control is None and self._control_port and self._network.port not in (None, self._control_port):
             self._control = self._bind_control(self._control_port)
         self._board_host = self._senders.host
         self._discard_replies()

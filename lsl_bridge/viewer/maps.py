@@ -84,5 +84,7 @@ class ScalpMaps(QWidget):
         for x, y in self._electrodes:
             painter.drawEllipse(centre + QPointF(x, -y) * radius, 1.7, 1.7)
         painter.setPen(theme.FAINT)
-        painter.drawText(cell.adjusted(0, line, 0, 0), Qt.AlignmentFlag.AlignHCenter, "{:g}–{:g} Hz".format(*BANDS[band]))
+        painter.drawText(
+            cell.adjusted(0, line, 0, 0), Qt.AlignmentFlag.AlignHCenter, "{:g}–{:g} Hz".format(*BANDS[band])
+        )
         painter.drawText(cell, Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignBottom, span)

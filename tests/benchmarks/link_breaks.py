@@ -78,9 +78,7 @@ def exercise(server, process, listener, breaks):
         process.send_signal(signal.SIGCONT)
         recovery = round(recovery_seconds(listener, server, server.clock()), 2)
         lost = int(np.isnan(listener.rows[rows:])[:, 0].sum())
-        figures["suspensions"].append(
-            {"seconds": seconds, "recovery_seconds": recovery, "samples_lost": lost}
-        )
+        figures["suspensions"].append({"seconds": seconds, "recovery_seconds": recovery, "samples_lost": lost})
         time.sleep(1)
     asked = time.monotonic()
     process.terminate()

@@ -29,9 +29,7 @@ def packets(*endings, first=0):
 
 
 def test_one_count_at_gain_24():
-    assert decode("cyton", packet(0)).microvolts[0, :4] == pytest.approx(
-        [0.02235174, -0.02235174, 187500, -187500.02]
-    )
+    assert decode("cyton", packet(0)).microvolts[0, :4] == pytest.approx([0.02235174, -0.02235174, 187500, -187500.02])
 
 
 @pytest.mark.parametrize("gain", [1, 2, 4, 6, 8, 12, 24, [1, 2, 4, 6, 8, 12, 24, 24]])
@@ -119,8 +117,6 @@ def test_over_wifi_the_packets_are_the_same():
 
 def test_over_wifi_the_daisy_follows_with_the_same_counter():
     whole = [packet(counter) + daisy(counter) for counter in range(7)]
-    decoded = decode(
-        "cyton-daisy-wifi", whole[0] + whole[1] + daisy(2) + whole[3] + packet(4) + whole[5] + whole[6]
-    )
+    decoded = decode("cyton-daisy-wifi", whole[0] + whole[1] + daisy(2) + whole[3] + packet(4) + whole[5] + whole[6])
     assert_rows(decoded.microvolts, *[[*MAIN, *DAISY]] * 5)
     assert decoded.positions == [0, 1, 3, 5, 6]

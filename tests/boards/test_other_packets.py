@@ -26,9 +26,7 @@ def beats_message(number, rows, status):
 
 @pytest.mark.parametrize("chips", [1, 2, 3, 4])
 def test_beats(chips):
-    row = (
-        "[" + ", ".join(["1.2e-05, -0.000001875, 0.1875, -0.1875, 0.0, 2.2e-08, 0.02, -1e-06"] * chips) + "]"
-    )
+    row = "[" + ", ".join(["1.2e-05, -0.000001875, 0.1875, -0.1875, 0.0, 2.2e-08, 0.02, -1e-06"] * chips) + "]"
     status = "[" + "12582912, " * (chips - 1) + "12587008]"  # C01000: channel 1 of the last chip is off
     decoded = decode("beats", *beats_message(1, row, status), *beats_message(3, row, status))
     assert decoded.decoder.profile.channels == 8 * chips
@@ -99,9 +97,7 @@ def test_ironbci_8_has_the_vendors_scale():
 @pytest.mark.parametrize(("profile", "threes", "size"), [("npg-lite", 1, 70), ("npg-lite-6", 2, 130)])
 def test_npg_lite(profile, threes, size):
     def notification(first):
-        return b"".join(
-            bytes([(first + n) % 256]) + hexadecimal("0800 0FFF 0001") * threes for n in range(10)
-        )
+        return b"".join(bytes([(first + n) % 256]) + hexadecimal("0800 0FFF 0001") * threes for n in range(10))
 
     assert len(notification(0)) == size
     decoded = decode(profile, notification(250), notification(14))
@@ -114,10 +110,7 @@ def test_freeeeg32(size, tmp_path):
     profile = tmp_path / "longer.yaml"
     profile.write_text(f"extends: freeeeg32\nframe: {{size: {size}}}\n" if size else "extends: freeeeg32\n")
     channels = CHANNELS + OTHER_CHANNELS * 3
-    frames = [
-        b"\xa0" + bytes([counter]) + channels + bytes((size or 105) - 99) + b"\xc0"
-        for counter in (255, 0, 2, 3)
-    ]
+    frames = [b"\xa0" + bytes([counter]) + channels + bytes((size or 105) - 99) + b"\xc0" for counter in (255, 0, 2, 3)]
     decoded = decode(load_profile(profile), b"".join(frames))
     assert_rows(decoded.microvolts, *[microvolts(COUNTS + OTHER_COUNTS * 3, 8, volts=2.5)] * 4)
     assert decoded.positions == [0, 1, 3, 4]

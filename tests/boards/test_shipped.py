@@ -37,9 +37,7 @@ def test_the_source_sim_is_the_same_board():
     result = stream("sim", "ref16-ble", 0.05)
     twin = SimulatedTransport("ref16-ble")
     twin.simulation.start()
-    assert result.microvolts.mean(axis=0) == pytest.approx(
-        twin.truth.microvolts(range(250)).mean(axis=0), abs=200
-    )
+    assert result.microvolts.mean(axis=0) == pytest.approx(twin.truth.microvolts(range(250)).mean(axis=0), abs=200)
 
 
 @pytest.mark.parametrize("name", NAMES)

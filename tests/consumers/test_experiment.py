@@ -75,9 +75,7 @@ def test_the_peak_is_within_a_sample_in_the_first_and_last_trials(session, board
     if route == "bdf":
         raw = mne.io.read_raw_bdf(session.folder / f"{board}.bdf", preload=True)
     else:
-        raw = run_page(
-            LOAD, session.folder / ("session.xdf" if route != "xdf" else f"{board}.xdf"), board
-        ).raw
+        raw = run_page(LOAD, session.folder / ("session.xdf" if route != "xdf" else f"{board}.xdf"), board).raw
     events, _ = mne.events_from_annotations(raw, {"target": 1})
     epochs = mne.Epochs(raw, events, tmin=0.04, tmax=0.16, baseline=(None, None), reject_by_annotation=False)
     assert len(epochs.drop_bad()) == TRIALS
@@ -104,9 +102,7 @@ def test_labrecorder_has_every_sample_exact_or_declared_lost_and_within_a_millis
     assert np.array_equal(values[received], truth.microvolts(samples[received]).astype(np.float32))
     errors = stamps - truth.time(samples)
     offset = np.median(errors)
-    print(
-        f"{board}: offset {offset * 1e3:.3f} ms, and at most {np.abs(errors - offset).max() * 1e3:.3f} ms more"
-    )
+    print(f"{board}: offset {offset * 1e3:.3f} ms, and at most {np.abs(errors - offset).max() * 1e3:.3f} ms more")
     assert np.abs(errors - offset).max() < 0.001
 
 

@@ -27,9 +27,7 @@ def test_the_page_gives_both_versions_the_signal_and_named_stimulations(tmp_path
     for driver in drivers:
         assert (driver.rate, driver.labels[:3], len(driver.labels)) == (250, ["Fp1", "Fp2", "C3"], 16)
         dates = [date for _, date in driver.stimulations]
-        assert through_lua_box(SCRIPT, driver.stimulations) == list(
-            zip(expected.values(), dates, strict=True)
-        )
+        assert through_lua_box(SCRIPT, driver.stimulations) == list(zip(expected.values(), dates, strict=True))
 
 
 @pytest.fixture(scope="module")

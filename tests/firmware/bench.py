@@ -10,14 +10,11 @@ from tests.firmware import wire
 
 
 def _structure(names):
-    return type(
-        "Fields", (ctypes.Structure,), {"_fields_": [(name, ctypes.c_uint32) for name in names.split()]}
-    )
+    return type("Fields", (ctypes.Structure,), {"_fields_": [(name, ctypes.c_uint32) for name in names.split()]})
 
 
 _Settings = _structure(
-    "link_rate loss_percent storage_blocks storage_latency storage_broken missed_pulses main_loop_stuck "
-    "serial"
+    "link_rate loss_percent storage_blocks storage_latency storage_broken missed_pulses main_loop_stuck serial"
 )
 _Faults = _structure("absent_chips loose_electrodes stuck_chips late_reads")
 

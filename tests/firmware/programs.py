@@ -21,9 +21,7 @@ def make(folder, target, options=""):
     if target.endswith(".hex"):  # zig's own objcopy first compiles itself, for half a minute
         variables.append(f"TO_HEX={needs.tool('objcopy')} -I elf32-little -O ihex")
     command = [needs.tool("make"), "-s", "-f", "Makefile", "-f", "../tests/firmware/programs.mk", *variables]
-    made = subprocess.run(
-        [*command, product], cwd=needs.PROJECT / "firmware_ref", capture_output=True, text=True
-    )
+    made = subprocess.run([*command, product], cwd=needs.PROJECT / "firmware_ref", capture_output=True, text=True)
     assert made.returncode == 0, made.stderr
     return product
 

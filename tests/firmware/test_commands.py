@@ -23,9 +23,7 @@ def run_id(board):
         ("ref32-wifi", 0b10011, 0, 60),
     ],
 )
-def test_a_board_is_silent_until_asked_and_then_describes_itself(
-    bench, name, abilities, link_rate, seconds_kept
-):
+def test_a_board_is_silent_until_asked_and_then_describes_itself(bench, name, abilities, link_rate, seconds_kept):
     board = bench(name, serial=0x01020304)
     assert board.run(2) == []
     reply = board.ask(DESCRIBE)
@@ -151,6 +149,4 @@ def test_a_pong_overtakes_a_backlog_and_gives_true_times(bench, timer):
 
 def test_health_comes_once_a_second(bench):
     frames = bench("ref16-ble").start().run(3.5)
-    assert [struct.unpack("<HI", payload) for kind, payload in frames if kind == wire.HEALTH] == [
-        (3900, 0)
-    ] * 3
+    assert [struct.unpack("<HI", payload) for kind, payload in frames if kind == wire.HEALTH] == [(3900, 0)] * 3

@@ -68,14 +68,8 @@ def test_each_chip_gets_its_own_settings(bench, name):
     settings = {"rate": 500, "flags": SRB1 | BIAS, "lead_off": 3, "current": 1}
     settings |= {"chnset": codes << 4, "sense": np.arange(16)}
     board = bench(name).start(**settings)
-    assert (
-        board.registers(0).hex(" ")
-        == "3e b5 c0 ec 06 00 10 20 30 40 50 60 00 aa cc f0 00 00 00 00 0f 20 00 00"
-    )
-    assert (
-        board.registers(1).hex(" ")
-        == "3e 95 c0 e0 06 10 20 30 40 50 60 00 10 aa cc f0 ff 00 00 00 0f 20 00 00"
-    )
+    assert board.registers(0).hex(" ") == "3e b5 c0 ec 06 00 10 20 30 40 50 60 00 aa cc f0 00 00 00 00 0f 20 00 00"
+    assert board.registers(1).hex(" ") == "3e 95 c0 e0 06 10 20 30 40 50 60 00 10 aa cc f0 ff 00 00 00 0f 20 00 00"
     assert board.ask(wire.DESCRIBE)[46:] == wire.settings(2, **settings)
     board.run(0.2)
     counters, counts, _, _ = board.samples()
@@ -110,9 +104,7 @@ def test_microamperes_need_both_their_flag_and_an_excitation(bench):
     assert (board.registers(0)[LOFF], board.registers(0)[LOFF_SENSP]) == (0x0D, 0xFF)
 
 
-@pytest.mark.parametrize(
-    ("name", "chip"), [("ref16-ble", 0), ("ref16-ble", 1), ("ref16-wifi", 1), ("ref32-wifi", 3)]
-)
+@pytest.mark.parametrize(("name", "chip"), [("ref16-ble", 0), ("ref16-ble", 1), ("ref16-wifi", 1), ("ref32-wifi", 3)])
 def test_a_missing_chip_is_reported_until_it_is_back(bench, name, chip):
     board = bench(name, absent_chips=1 << chip)
     assert board.ask(wire.DESCRIBE)[3] == CONVERTER_FAULT
@@ -156,9 +148,7 @@ def lose_the_second_chip(board):
     return 10
 
 
-@pytest.mark.parametrize(
-    "mishap", [sleep_through_pulses, read_too_late, overflow_the_queue, lose_the_second_chip]
-)
+@pytest.mark.parametrize("mishap", [sleep_through_pulses, read_too_late, overflow_the_queue, lose_the_second_chip])
 def test_a_conversion_that_is_not_read_is_a_counted_gap(bench, mishap):
     board = bench("ref16-ble").start()
     board.run(0.301)  # just after a conversion
@@ -235,8 +225,6 @@ def test_the_model_rejects_wrong_sequences(bench, steps, complaint):
             board.c.port_start_pin(True)
         else:
             out = bytes.fromhex(argument)
-            board.c.port_spi(
-                int(action), out, ctypes.create_string_buffer(len(out)), ctypes.c_size_t(len(out))
-            )
+            board.c.port_spi(int(action), out, ctypes.create_string_buffer(len(out)), ctypes.c_size_t(len(out)))
     assert complaint in board.violation and bool(complaint) == bool(board.violation)
     board.c.model_power_on()

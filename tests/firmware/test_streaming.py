@@ -62,9 +62,7 @@ def test_settings_battery_and_triggers_reach_the_streams(build, spawn):
 
 
 def test_a_link_too_slow_is_refused_with_the_arithmetic_and_a_rate_that_fits(build, spawn):
-    ran = cli(
-        "run", source_of(spawn(build("host/ref8-nrf51"), "--pty")), "--profile", "ref8-nrf51", "--rate", 500
-    )
+    ran = cli("run", source_of(spawn(build("host/ref8-nrf51"), "--pty")), "--profile", "ref8-nrf51", "--rate", 500)
     assert ran.returncode == 2
     assert all(part in ran.stderr for part in ("500 samples/s ×", "5333", "--rate 250")), ran.stderr
 

@@ -90,9 +90,7 @@ def gone_ranges(frames):
 
 
 def _scramble(counters, channels):
-    x = (
-        np.asarray(counters, np.uint32)[:, None] * 64 + np.arange(1, channels + 1, dtype=np.uint32)
-    ) * 2654435761
+    x = (np.asarray(counters, np.uint32)[:, None] * 64 + np.arange(1, channels + 1, dtype=np.uint32)) * 2654435761
     return ((x ^ x >> 15) * 2246822519).astype(int)
 
 
@@ -118,7 +116,5 @@ def counts_of(microvolts, gain):
 
 def real_eeg():
     """48 s of 8 channels, in counts at gain 24."""
-    microvolts = np.loadtxt(
-        needs.data_file("cyton_gui_v6.txt"), delimiter=",", skiprows=5, usecols=range(1, 9)
-    )
+    microvolts = np.loadtxt(needs.data_file("cyton_gui_v6.txt"), delimiter=",", skiprows=5, usecols=range(1, 9))
     return np.rint(microvolts * 24 / MICROVOLTS_AT_GAIN_1).astype(np.int32)

@@ -87,9 +87,7 @@ def test_no_marker_is_lost_or_reordered_while_the_board_is_away():
         markers = streams.wait_for(3 * sent + 3)
     events = {marker.code: marker for marker in markers if marker.code > 32000}
     assert set(events) == {EventCode.LINK_LOST, EventCode.LINK_RESTORED, EventCode.GAP}
-    away = markers[
-        markers.index(events[EventCode.LINK_LOST]) : markers.index(events[EventCode.LINK_RESTORED])
-    ]
+    away = markers[markers.index(events[EventCode.LINK_LOST]) : markers.index(events[EventCode.LINK_RESTORED])]
     for way in ("api", "tcp", "udp"):
         own = [marker for marker in markers if marker.label.startswith(way)]
         assert [marker.label for marker in own] == [f"{way} {number}" for number in range(sent)]

@@ -105,8 +105,7 @@ def test_every_input_reaches_both_streams_with_one_stamp(run):
 
 def test_mark_says_what_it_did(run):
     assert [(result.returncode, result.stdout, result.stderr) for result in run.said] == [
-        (0, f"{action} eyes closed (code 10) at {run.markers[4].time:.6f}\n", "")
-        for action in ("Marked", "Undid")
+        (0, f"{action} eyes closed (code 10) at {run.markers[4].time:.6f}\n", "") for action in ("Marked", "Undid")
     ]
     assert run.nothing_left.exit_code == 1
     assert "no marker to undo" in run.nothing_left.stderr
@@ -123,18 +122,14 @@ def test_xdf_and_the_summary_hold_the_assigned_codes(run):
     labels, codes = streams[f"{run.name}-markers"], streams[f"{run.name}-codes"]
     assert labels["time_series"] == [[marker.label] for marker in run.markers]
     assert list(codes["time_series"][:, 0]) == [marker.code for marker in run.markers]
-    assert (
-        list(labels["time_stamps"]) == list(codes["time_stamps"]) == [marker.time for marker in run.markers]
-    )
+    assert list(labels["time_stamps"]) == list(codes["time_stamps"]) == [marker.time for marker in run.markers]
     summary = json.loads((run.folder / "summary.json").read_text())
     assert summary["marker_codes"] == {"blink": 20001, AWKWARD: 20002}
 
 
 def test_bdf_leaves_out_undone_markers_and_their_retractions(run):
     notes = list(mne.io.read_raw_bdf(run.folder / "run.bdf").annotations.description)
-    assert [note for note in notes if not note.startswith(("code ", "BAD_padding"))] == [
-        label for label, _ in KEPT
-    ]
+    assert [note for note in notes if not note.startswith(("code ", "BAD_padding"))] == [label for label, _ in KEPT]
     assert "code 20001 = blink" in notes
 
 

@@ -20,9 +20,7 @@ FORMATS = ("xdf", "bdf", "csv")
 def describe(channels=4, rate=250, steps=None, labels=None, **fields):
     steps = steps or [STEP] * channels
     labels = labels or [f"E{index + 1}" for index in range(len(steps))]
-    described = tuple(
-        Channel(label, microvolts_per_count=step) for label, step in zip(labels, steps, strict=True)
-    )
+    described = tuple(Channel(label, microvolts_per_count=step) for label, step in zip(labels, steps, strict=True))
     return StreamDescription("board", "lsl-bridge-test", rate, described, **fields)
 
 
@@ -83,8 +81,7 @@ def annotations(raw):
     """Text, row and length in rows of each, without the padding."""
     rate = raw.info["sfreq"]
     found = [
-        (each["description"], round(each["onset"] * rate), round(each["duration"] * rate))
-        for each in raw.annotations
+        (each["description"], round(each["onset"] * rate), round(each["duration"] * rate)) for each in raw.annotations
     ]
     return [each for each in found if each[0] != "BAD_padding"]
 

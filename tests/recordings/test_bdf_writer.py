@@ -17,9 +17,7 @@ def path(tmp_path):
 
 
 def test_counts_are_exact_at_every_gain_and_on_both_rails(path):
-    steps = [
-        volts / gain / full for volts in (4.5e6, 2.4e6) for gain in (1, 6, 24) for full in (2**23 - 1, 2**23)
-    ]
+    steps = [volts / gain / full for volts in (4.5e6, 2.4e6) for gain in (1, 6, 24) for full in (2**23 - 1, 2**23)]
     session = Session(700, describe(steps=steps))
     session.write(path)
     stored = np.array([signal.digital for signal in edfio.read_bdf(path).signals]).T
@@ -49,9 +47,7 @@ def test_a_gap_is_a_bad_annotation_with_its_duration(path, notes):
 def test_nan_fill_is_held_and_is_not_reported_twice(path):
     session = Session(500)
     session.microvolts[100:110] = np.nan
-    raw = read_bdf(
-        session.write(path, [*session.blocks(0, 100), *session.gap(100, 110), *session.blocks(110)])
-    )
+    raw = read_bdf(session.write(path, [*session.blocks(0, 100), *session.gap(100, 110), *session.blocks(110)]))
     assert len(annotations(raw)) == 1
     assert (raw.get_data()[:, 100:110] == raw.get_data()[:, 99:100]).all()
 

@@ -31,9 +31,7 @@ def test_values_gaps_and_markers_are_on_their_lines(path):
     session = Session(500, describe(2))
     gap = session.gap(100, 110)
     markers = [session.marker(300.4, "left"), session.marker(299.6, "a|b", 7)]
-    lines = read(
-        session.write(path, [markers[0], *session.blocks(0, 100), *gap, *session.blocks(110), markers[1]])
-    )
+    lines = read(session.write(path, [markers[0], *session.blocks(0, 100), *gap, *session.blocks(110), markers[1]]))
     assert list(lines[0]) == [
         "time",
         "row (250 Hz)",

@@ -18,9 +18,7 @@ def test_a_file_that_mne_exported(tmp_path, extension):
     raw.export(path := tmp_path / f"a.{extension}", verbose="error")
     loaded = load(path)
     assert (loaded.labels, loaded.description.rate) == (["Cz", "Pz"], 200)
-    np.testing.assert_allclose(
-        loaded.values().T, mne.io.read_raw(path, verbose="error").get_data() * 1e6, atol=1e-4
-    )
+    np.testing.assert_allclose(loaded.values().T, mne.io.read_raw(path, verbose="error").get_data() * 1e6, atol=1e-4)
     np.testing.assert_allclose(loaded.values().T, WAVES, atol=0.002)
     assert loaded.events == [("größer", 100), ("BAD_blink", 400)]
     assert loaded.markers[1].duration == 1.5

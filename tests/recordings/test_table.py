@@ -90,7 +90,5 @@ def test_a_table_without_headings_takes_its_layout_from_the_profile(loaded, head
 
 def test_an_early_gui_file_with_decimal_commas_between_commas(loaded):
     lines = [f"{row}, " + "-187500,02, " * 8 + "0,00, 0,00, 0,50" for row in range(5)]
-    result = loaded(
-        "\n".join(["%OpenBCI Raw EEG Data", "%Sample Rate = 250.0 Hz", *lines]), "a.txt", profile="cyton"
-    )
+    result = loaded("\n".join(["%OpenBCI Raw EEG Data", "%Sample Rate = 250.0 Hz", *lines]), "a.txt", profile="cyton")
     assert result.values().tolist() == [[pytest.approx(-187500.02)] * 8] * 5

@@ -89,8 +89,7 @@ def test_a_stall_with_its_backlog_is_no_gap(xdf):
 def test_markers_from_another_computer_are_moved_to_the_signal_s_clock(xdf):
     rows = np.arange(1000)
     offsets = [
-        chunk(4, stream, struct.pack("<dd", time, offset))
-        for stream, time, offset in ((1, 10, 5), (2, 900, -885))
+        chunk(4, stream, struct.pack("<dd", time, offset)) for stream, time, offset in ((1, 10, 5), (2, 900, -885))
     ]
     gap = b"BAD_gap samples=10 seconds=0.040000 row=250"
     cues = header(2, "other-markers", "Markers", 0, "string"), samples(2, [901, 902], [gap, b"go\x1b[2J"])
@@ -113,9 +112,7 @@ def test_a_clock_that_was_set_back_is_a_splice(xdf):
     assert np.array_equal(loaded.rows, np.arange(200))
 
 
-@pytest.mark.parametrize(
-    "tail", [b"\x04\xff\xff\xff\x7f\x03\x00", bytes(100), chunk(3, 1, b"\x04\xff\xff\xff\xff")]
-)
+@pytest.mark.parametrize("tail", [b"\x04\xff\xff\xff\x7f\x03\x00", bytes(100), chunk(3, 1, b"\x04\xff\xff\xff\xff")])
 def test_a_damaged_end_is_reported_and_the_rest_is_read(xdf, tail, caplog):
     assert len(load(xdf(header(1, "eeg"), samples(1, [1, 1.004], [1, 2]), tail)).values()) == 2
     assert caplog.text.count("cut off or damaged") == 1

@@ -35,9 +35,7 @@ def test_samples_stamps_and_markers_come_back_exactly(path, caplog):
 def test_text_stays_text(path):
     label = "</label><x a='&amp;'>]]> µ"
     session = Session(100, describe(1, labels=[label]))
-    streams = load_streams(
-        session.write(path, [*session.blocks(), session.marker(5, label * 20, origin="<a>")])
-    )
+    streams = load_streams(session.write(path, [*session.blocks(), session.marker(5, label * 20, origin="<a>")]))
     assert streams["board"]["info"]["desc"][0]["channels"][0]["channel"][0]["label"] == [label]
     assert streams["<a>"]["time_series"] == [[label * 20]]
     assert not len(streams["board-markers"]["time_stamps"])
@@ -45,9 +43,7 @@ def test_text_stays_text(path):
 
 def test_aux_channels_have_their_own_stream(path):
     session = Session(100, describe(aux_channels=(Channel("accel_x", "misc", "g"),)))
-    session.write(
-        path, [dataclasses.replace(block, aux=block.microvolts[:, :1] / 2) for block in session.blocks()]
-    )
+    session.write(path, [dataclasses.replace(block, aux=block.microvolts[:, :1] / 2) for block in session.blocks()])
     assert np.array_equal(load_streams(path)["board-aux"]["time_series"], session.microvolts[:, :1] / 2)
 
 

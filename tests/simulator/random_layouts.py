@@ -89,9 +89,7 @@ def _beside_the_samples(draw, frame, has_records):
         counter = frame["counter"] = {"type": unsigned(draw, 1, 1, 2, 3, 4)}
         if "halves" not in frame:
             counter |= draw.choice([{}, {}, {"step": draw.randint(2, 25)}, {"modulus": 200}])
-            counter |= (
-                {"numbers": "samples"} if has_records and len(counter) == 1 and draw.random() < 0.5 else {}
-            )
+            counter |= {"numbers": "samples"} if has_records and len(counter) == 1 and draw.random() < 0.5 else {}
         counter["start"] = draw.choice([0, 0, 2])
     if draw.random() < 0.4:
         frame["time"] = {"type": unsigned(draw, 3, 4, 8), "tick": 1 / (250 * TICKS_PER_SAMPLE)}
@@ -132,9 +130,7 @@ def binary_profile(draw):
         frame["status"] = {"at": [record.take(3) for _ in range(-(-channels // 8))]}
     frame["samples"] = _samples(draw, channels, record)
     if draw.random() < 0.6:
-        trailer.add(
-            frame.setdefault("checksum", _checksum(draw) | {"start": draw.choice([0, len(frame["sync"])])})
-        )
+        trailer.add(frame.setdefault("checksum", _checksum(draw) | {"start": draw.choice([0, len(frame["sync"])])}))
     trailer.take(len(frame["footer"]))
     for value in trailer.values:
         value["at"] -= trailer.size

@@ -46,9 +46,7 @@ def home_made(tmp_path):
 
 def test_it_obeys_the_profiles_dialogue(home_made):
     link = SimulatedTransport(home_made)
-    wanted = home_made.override(
-        rate=1000, gain=[1, 12] + [24] * 6, input=["test", "shorted"] + ["electrode"] * 6
-    )
+    wanted = home_made.override(rate=1000, gain=[1, 12] + [24] * 6, input=["test", "shorted"] + ["electrode"] * 6)
     assert_true(stream(link, wanted, 0.05), link.truth)
     settings = link.truth.settings
     assert (settings.rate, settings.gains, settings.inputs) == (

@@ -42,9 +42,7 @@ def check_layout(seed):
             numbers if field.per == "sample" else numbers[::per_frame].repeat(per_frame, axis=0)
             for field, numbers in readings.extras
         ]
-        np.testing.assert_array_equal(
-            np.vstack([run.aux for run in runs]), np.hstack(held).astype(np.float32)
-        )
+        np.testing.assert_array_equal(np.vstack([run.aux for run in runs]), np.hstack(held).astype(np.float32))
     if frame.status and not frame.halves:
         flags = (readings.status[-1] >> 12 | readings.status[-1] >> 4) & 255
         assert decoder.lead_off == int.from_bytes(bytes(flags.tolist()), "little")

@@ -106,16 +106,10 @@ def test_commands_are_found_among_noise_and_echoes():
 
 def test_start_is_safe_to_repeat_and_stop_comes_after_the_last_sample():
     simulation = Simulation("ref16-ble")
-    received = (
-        ask(simulation, START, b"run1", 0.101)
-        + ask(simulation, START, b"run1", 0.102)
-        + ask(simulation, STOP)
-    )
+    received = ask(simulation, START, b"run1", 0.101) + ask(simulation, START, b"run1", 0.102) + ask(simulation, STOP)
     assert len(simulation.board.runs) == 1
     assert received[-1] == (ACK, bytes([9, STOP, 0]))
-    assert (
-        sum(len(payload) // 55 for kind, payload in received if kind == DATA) == simulation.truth.length == 47
-    )
+    assert sum(len(payload) // 55 for kind, payload in received if kind == DATA) == simulation.truth.length == 47
 
 
 @pytest.mark.parametrize(("profile", "gone"), [("ref16-ble", 2497 - 480), ("ref16-wifi", 0)])
@@ -155,9 +149,7 @@ def test_a_reboot_forgets_the_run():
 
 
 def test_a_users_board_of_64_channels_at_16_khz(tmp_path):
-    (path := tmp_path / "big.yaml").write_text(
-        "version: 1\nprotocol: lsl-bridge\nchannels: 64\nrate: 16000\ngain: 24"
-    )
+    (path := tmp_path / "big.yaml").write_text("version: 1\nprotocol: lsl-bridge\nchannels: 64\nrate: 16000\ngain: 24")
     simulation = Simulation(path).start()
     microvolts = decode(path, *(data for data, _ in simulation.read(0.1))).microvolts
     assert len(microvolts) > 1500

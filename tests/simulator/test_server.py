@@ -57,9 +57,7 @@ def test_the_bridge_gets_the_truth(name, scheme, tmp_path):
 def test_an_unplugged_board_comes_back_under_its_name(source):
     with Server(source, "ref16-ble") as server, Bridge(server.source, "ref16-ble", publish=False) as bridge:
         server.simulation.unplug(0.3)
-        wait_until(
-            lambda: bridge.status().reconnects and bridge.status().link == "streaming", "a reconnection"
-        )
+        wait_until(lambda: bridge.status().reconnects and bridge.status().link == "streaming", "a reconnection")
     assert not os.path.lexists(server.source)
 
 
@@ -86,9 +84,7 @@ def test_the_transport_needs_neither_numba_nor_scipy():
 
 @needs_pty
 def test_the_command_plants_faults_and_cleans_up():
-    with running(
-        "simulate", "--flat", "C3", "--wrong-gain", "4=0", "--bursts", "usb", "--loss", 0.02
-    ) as process:
+    with running("simulate", "--flat", "C3", "--wrong-gain", "4=0", "--bursts", "usb", "--loss", 0.02) as process:
         source = process.stdout.readline().strip()
         result = stream(source, "ref16-ble", 0.1)
         process.send_signal(signal.SIGTERM)

@@ -42,9 +42,7 @@ def test_it_looks_like_eeg():
     assert 5000 < np.abs(eeg.mean(axis=0)).max() < 21_000
 
 
-@pytest.mark.parametrize(
-    ("rate", "gain", "rms"), [(250, 24, 0.14), (4000, 24, 0.56), (250, 1, 1.08), (16000, 6, 3.87)]
-)
+@pytest.mark.parametrize(("rate", "gain", "rms"), [(250, 24, 0.14), (4000, 24, 0.56), (250, 1, 1.08), (16000, 6, 3.87)])
 def test_noise_with_shorted_inputs(rate, gain, rms):
     shorted = signal(4000 / rate, {"input": "shorted", "rate": rate, "gain": gain})
     assert shorted.std(axis=0) == pytest.approx(rms, rel=0.05)
@@ -91,9 +89,7 @@ def test_a_fault_touches_its_channel_and_no_other(fault, source, rms):
 
 def test_common_mode_rejection():
     leak = peak(signal(8, common_mode=(10, 1), rejection={"C3": 70}), 10) / 1e6
-    assert -20 * np.log10(leak[[C3, O1]]) == pytest.approx(
-        [70.07, 110.07], abs=0.05
-    )  # with the filter's 0.07 dB
+    assert -20 * np.log10(leak[[C3, O1]]) == pytest.approx([70.07, 110.07], abs=0.05)  # with the filter's 0.07 dB
 
 
 def test_a_slow_wandering_clock():
@@ -103,9 +99,7 @@ def test_a_slow_wandering_clock():
     assert truth.ready_by(truth.ready_time(1_000_000)) == 1_000_001
 
 
-@pytest.mark.parametrize(
-    ("profile", "delay"), [("cyton", 0.006), ("cyton-daisy", 0.008), ("ref32-wifi", 0.000375)]
-)
+@pytest.mark.parametrize(("profile", "delay"), [("cyton", 0.006), ("cyton-daisy", 0.008), ("ref32-wifi", 0.000375)])
 def test_a_response_peaks_at_its_true_time(profile, delay):
     plain, evoked = (simulate(profile=profile, ppm=5000) for _ in range(2))
     evoked.board.evoke(1.0, channels=["O1"])

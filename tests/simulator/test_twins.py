@@ -80,9 +80,7 @@ def test_a_meower_stops_without_its_keep_alive():
     assert say(simulation, b"sys start_cnt") == b""
     assert simulation.replies[0][0] == b"MEOW_MEOW"
     say(simulation, b"WOOF_WOOF")
-    assert (
-        say(simulation, b"sys start_cnt", 9) and say(simulation, b"WOOF_WOOF", 9) and say(simulation, b"", 3)
-    )
+    assert say(simulation, b"sys start_cnt", 9) and say(simulation, b"WOOF_WOOF", 9) and say(simulation, b"", 3)
     assert say(simulation, b"") == b""
 
 

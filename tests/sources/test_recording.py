@@ -47,9 +47,7 @@ def test_gaps_are_filled_anew(tmp_path, fill, expected):
     session = Session(20, describe(1))
     session.microvolts[[9, 12]] = [[1], [4]]
     loaded = load(
-        session.write(
-            tmp_path / "a.xdf", [*session.blocks(0, 10), *session.gap(10, 12), *session.blocks(12)]
-        ),
+        session.write(tmp_path / "a.xdf", [*session.blocks(0, 10), *session.gap(10, 12), *session.blocks(12)]),
         fill=fill,
     )
     np.testing.assert_equal(

@@ -46,14 +46,10 @@ _CONFIG = """<busconfig><type>custom</type><listen>unix:path={}</listen><auth>EX
 class Peripheral:
     """A board's radio. `services` maps each service's UUID to its characteristics' UUIDs and flags."""
 
-    def __init__(
-        self, name, services=NORDIC_SERVICES, *, address=None, mtu=247, advertised=None, on_write=None
-    ):
+    def __init__(self, name, services=NORDIC_SERVICES, *, address=None, mtu=247, advertised=None, on_write=None):
         self.name, self.services, self.mtu = name, services, mtu
         self.address = address or (b"\xc0" + os.urandom(5)).hex(":").upper()
-        self.advertised = [
-            normalize_uuid_str(uuid) for uuid in (services if advertised is None else advertised)
-        ]
+        self.advertised = [normalize_uuid_str(uuid) for uuid in (services if advertised is None else advertised)]
         self.on_write = on_write or (lambda data: None)
         self.on_subscribe = lambda subscribed: None
         self.writes = []  # (service UUID, bytes, "command" or "request")
@@ -194,9 +190,7 @@ class BlueZ:
             if each.path in self._objects:
                 self._change(each.path, RSSI=-60)
                 continue
-            names = {"Alias": each.name or each.address.replace(":", "-")} | (
-                {"Name": each.name} if each.name else {}
-            )
+            names = {"Alias": each.name or each.address.replace(":", "-")} | ({"Name": each.name} if each.name else {})
             state = {"Connected": False, "ServicesResolved": False, "RSSI": -60, "UUIDs": each.advertised}
             self._publish(each.path, _DEVICE, Adapter=_ADAPTER, Address=each.address, **names, **state)
 
@@ -235,9 +229,7 @@ class BlueZ:
             case "StopNotify":
                 self._subscribe(peripheral, None)
             case "WriteValue":
-                return self._write(
-                    peripheral, message.path, bytes(message.body[0]), message.body[1]["type"].value
-                )
+                return self._write(peripheral, message.path, bytes(message.body[0]), message.body[1]["type"].value)
         return None
 
     def _connect(self, peripheral):
@@ -245,9 +237,7 @@ class BlueZ:
         self._change(peripheral.path, Connected=True)
         for index, (service, characteristics) in enumerate(peripheral.services.items(), 1):
             path = f"{peripheral.path}/service{16 * index:04x}"  # bleak slices such paths by position
-            self._publish(
-                path, "org.bluez.GattService1", UUID=normalize_uuid_str(service), Device=peripheral.path
-            )
+            self._publish(path, "org.bluez.GattService1", UUID=normalize_uuid_str(service), Device=peripheral.path)
             for handle, (uuid, flags) in enumerate(characteristics.items(), 16 * index + 1):
                 values = {"UUID": normalize_uuid_str(uuid), "Service": path, "Flags": flags}
                 self._publish(f"{path}/char{handle:04x}", _CHARACTERISTIC, MTU=peripheral.mtu, **values)
@@ -260,9 +250,7 @@ class BlueZ:
         peripheral.connected = False
         self._subscribe(peripheral, None)
         self._change(peripheral.path, ServicesResolved=False, Connected=False)
-        for path in sorted(
-            (path for path in self._objects if path.startswith(f"{peripheral.path}/")), reverse=True
-        ):
+        for path in sorted((path for path in self._objects if path.startswith(f"{peripheral.path}/")), reverse=True):
             interface, _ = self._objects.pop(path)
             self._bus.send(Message.new_signal("/", _OBJECTS, "InterfacesRemoved", "oas", [path, [interface]]))
 

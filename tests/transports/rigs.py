@@ -76,9 +76,7 @@ def board_on(link, profile, bluez=None, **options):
         return BleServer(bluez.add(Peripheral("EEG", mtu=23)), profile, **options)
     if link == "udp":
         port, control_port = free_port(socket.SOCK_DGRAM), free_port(socket.SOCK_DGRAM)
-        profile = with_link(
-            profile, network={"board": _BOARD_HOST, "port": port, "control_port": control_port}
-        )
+        profile = with_link(profile, network={"board": _BOARD_HOST, "port": port, "control_port": control_port})
         return Server(f"udp://127.0.0.1:{port}", profile, board_host=_BOARD_HOST, **options)
     sources = {"serial": "pty", "tcp": "tcp://127.0.0.1:0", "listen": f"listen://127.0.0.1:{free_port()}"}
     return Server(sources[link], profile, **options)

@@ -151,9 +151,7 @@ def test_a_board_is_busy_while_its_bridge_lives_and_found_once_that_is_killed(bl
         "from lsl_bridge.transports import open_transport;"
         "link = open_transport(sys.argv[1], load_profile()); link.open(threading.Event()); input()"
     )
-    with subprocess.Popen(
-        [sys.executable, "-c", script, f"ble:{board.address}"], stdin=subprocess.PIPE
-    ) as other:
+    with subprocess.Popen([sys.executable, "-c", script, f"ble:{board.address}"], stdin=subprocess.PIPE) as other:
         try:
             wait_until(lambda: board.subscription)
             with pytest.raises(LinkError, match="busy: another bridge"):

@@ -34,9 +34,7 @@ def while_connecting(number, bluez, folder):
 
 
 def in_the_dialogue(number, bluez, folder):
-    (folder / "slow.yaml").write_text(
-        "extends: cyton\ncontrol: {start: [{send: b, expect: never, timeout: 60}]}"
-    )
+    (folder / "slow.yaml").write_text("extends: cyton\ncontrol: {start: [{send: b, expect: never, timeout: 60}]}")
     with (
         Server("pty", "cyton") as server,
         running("run", server.source, "--profile", folder / "slow.yaml") as process,

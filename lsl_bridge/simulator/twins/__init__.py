@@ -42,8 +42,5 @@ def _same_wire(profile: Profile, shipped: Profile) -> bool:
     return (
         profile.layout.model_dump(exclude={"fields"}) == shipped.layout.model_dump(exclude={"fields"})
         and shipped.channels in (None, profile.channels)
-        and all(
-            getattr(profile, key) == getattr(shipped, key)
-            for key in ("unit", "reference_volts", "full_scale")
-        )
+        and all(getattr(profile, key) == getattr(shipped, key) for key in ("unit", "reference_volts", "full_scale"))
     )

@@ -157,9 +157,7 @@ class Cyton(Board):
     def _choose_channels(self, *, sixteen: bool) -> None:
         used, self._uses_daisy = self._uses_daisy, sixteen and self._channels == 16
         if sixteen:
-            self._say_if_idle(
-                "16" if used else "daisy attached16" if self._uses_daisy else "no daisy to attach!8"
-            )
+            self._say_if_idle("16" if used else "daisy attached16" if self._uses_daisy else "no daisy to attach!8")
         elif used:
             self._say_if_idle("daisy removed")
         if used != self._uses_daisy:

@@ -58,9 +58,7 @@ def _samples_per_frame(profile: Profile) -> int:
     limits = [_NOTIFICATION_BYTES - frame.skip if profile.link.ble else _DATAGRAM_BYTES]
     limits += [frame.max_size] if frame.max_size else []
     limits += (
-        [2 ** (frame.length.width - frame.length.type.startswith("i")) - 1 + frame.length.add]
-        if frame.length
-        else []
+        [2 ** (frame.length.width - frame.length.type.startswith("i")) - 1 + frame.length.add] if frame.length else []
     )
     return max(1, min(wanted, frame.records_in(min(limits))))
 
@@ -72,9 +70,7 @@ class GenericBoard(Board):
         profile = setup.profile
         frame, steps = profile.layout, profile.control.start
         self.hardware = _hardware_of(profile)
-        self.has_control_port = bool(profile.link.network.control_port) and not any(
-            step.http for step in steps
-        )
+        self.has_control_port = bool(profile.link.network.control_port) and not any(step.http for step in steps)
         self.calls = any(step.http and "port" in step.placeholders for step in steps)
         self.keeps_messages = bool(frame.per_message or frame.skip or frame.skip_by_size)
         self._frame_samples = _samples_per_frame(profile)
@@ -161,9 +157,7 @@ class GenericBoard(Board):
         messages = encode(frame, readings, self._frame_samples)
         if not frame.halves:
             return self._packets(run, first, messages)
-        pairs = zip(
-            self._packets(run, first, messages[::2]), self._packets(run, first, messages[1::2]), strict=True
-        )
+        pairs = zip(self._packets(run, first, messages[::2]), self._packets(run, first, messages[1::2]), strict=True)
         return [packet for pair in pairs for packet in pair]
 
     def _extras(self, run: Run, first: int, stop: int) -> list[tuple[ExtraField, NDArray[Any]]]:

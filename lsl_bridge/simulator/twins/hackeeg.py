@@ -47,9 +47,7 @@ class HackEeg(Board):
             return 400, "Bad Request"
 
     def _answer(self, code: int, text: str) -> None:
-        reply = (
-            f"{code} {text}" if self._mode == "text" else f'{{"STATUS_CODE":{code},"STATUS_TEXT":"{text}"}}'
-        )
+        reply = f"{code} {text}" if self._mode == "text" else f'{{"STATUS_CODE":{code},"STATUS_TEXT":"{text}"}}'
         self._reply(f"{reply}\r\n".encode())
 
     def _execute(self, command: str, numbers: list[int]) -> tuple[int, str]:
@@ -78,9 +76,7 @@ class HackEeg(Board):
         if not (self._converting and self._reading):
             return self._stop_run()
         config2 = self.registers[_CONFIG2]
-        settings = replace(
-            Settings.plain(8, RATES[min(6, self.registers[_CONFIG1] & 7)]), test_code=config2 & 7
-        )
+        settings = replace(Settings.plain(8, RATES[min(6, self.registers[_CONFIG1] & 7)]), test_code=config2 & 7)
         for index, register in enumerate(self.registers[_CH1SET : _CH1SET + 8]):
             generator_is_off = register & 7 == 5 and not config2 & 0x10
             settings = settings.with_register(index, register & 0xF9 if generator_is_off else register)

@@ -70,9 +70,7 @@ class Meower(Board):
                 return f"OK: sampling_freq set to {rate} Hz"
             case ["usr", "gain", channel, gain] if channel in channels and gain in map(str, GAINS):
                 self._settings = self._settings.with_channel(channels[channel], gains=int(gain))
-                return (
-                    f"OK: {'all channels' if channel == 'all' else f'channel {channel}'} set to gain {gain}"
-                )
+                return f"OK: {'all channels' if channel == 'all' else f'channel {channel}'} set to gain {gain}"
         return "ERR: unknown command or value"
 
     def _encode(self, run: Run, first: int, stop: int) -> list[Packet]:

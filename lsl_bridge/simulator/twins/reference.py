@@ -70,9 +70,7 @@ DESIGNS = {
     "ref8-nrf51": Design(1, 500, 16, 448, 5333, has_srb=False, frame_samples=12, compresses=True),
     "ref16-wifi": Design(2, 2000, 16, 960, 92160, stored_samples=1 << 24, gain=12),
     "ref8-wifi-8k": Design(1, 8000, 64, 8192, rate=8000, frame_samples=48, dc_lead_off=True),
-    "ref32-wifi": Design(
-        4, 4000, 32, 262144, has_battery=False, shares_registers=True, rate=4000, frame_samples=32
-    ),
+    "ref32-wifi": Design(4, 4000, 32, 262144, has_battery=False, shares_registers=True, rate=4000, frame_samples=32),
 }
 
 
@@ -193,9 +191,7 @@ class ReferenceBoard(Board):
 
     def _descriptor(self) -> bytes:
         design = self.design
-        abilities = (
-            3 | bool(design.stored_samples) << 2 | design.has_battery << 3 | design.shares_registers << 4
-        )
+        abilities = 3 | bool(design.stored_samples) << 2 | design.has_battery << 3 | design.shares_registers << 4
         return (
             struct.pack(
                 "<3B3IH4BQ16s",
@@ -312,17 +308,13 @@ class ReferenceBoard(Board):
         return packet
 
     def _one_frame(self, first: int, count: int) -> Packet:
-        return Packet(
-            self.now, self._frames(self.truth, first, first + count, count)[0], range(first, first + count)
-        )
+        return Packet(self.now, self._frames(self.truth, first, first + count, count)[0], range(first, first + count))
 
     def _encode(self, run: Run, first: int, stop: int) -> list[Packet]:
         return self._packets(run, first, self._frames(run, first, stop, self._frame_samples))
 
     def _frames(self, run: Run, first: int, stop: int, frame_samples: int) -> list[bytes]:
         rows, chips = stop - first, self.design.chips
-        words = np.dstack(
-            [run.status_words(first, stop), run.counts_between(first, stop).reshape(rows, chips, 8)]
-        )
+        words = np.dstack([run.status_words(first, stop), run.counts_between(first, stop).reshape(rows, chips, 8)])
         lanes = np.column_stack([words.reshape(rows, -1), run.triggers(np.arange(first, stop))])
         return sample_frames(lanes, first, frame_samples, compress=bool(self._configuration[2] & _COMPRESS))

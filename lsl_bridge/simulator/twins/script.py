@@ -47,15 +47,11 @@ class _Template:
             if not kind or re.fullmatch(_NUMBER, code.encode())
         }
         self._slots.append((name, meanings))
-        anything = (
-            b".{%d}" % len(_as_bytes("0", kind)) if kind else rb"[\w.:-]+" if name == "host" else _NUMBER
-        )
+        anything = b".{%d}" % len(_as_bytes("0", kind)) if kind else rb"[\w.:-]+" if name == "host" else _NUMBER
         return b"(%s)" % (b"|".join(map(re.escape, sorted(meanings, key=len, reverse=True))) or anything)
 
     def command(self, match: re.Match[bytes]) -> Command:
-        values: dict[str, str] = {
-            name: wanted[0] for name, wanted in self.step.only.items() if len(wanted) == 1
-        }
+        values: dict[str, str] = {name: wanted[0] for name, wanted in self.step.only.items() if len(wanted) == 1}
         for (name, meanings), found in zip(self._slots, match.groups(), strict=True):
             values[name] = meanings.get(found) or found.decode("latin-1")
         return Command(self.step, values)
@@ -100,8 +96,6 @@ class Script:
 
     def request(self, method: str, path: str, body: bytes) -> Command | None:
         for template in self._templates:
-            if template.step.http and (
-                match := template.pattern.fullmatch(f"{method} {path} ".encode() + body)
-            ):
+            if template.step.http and (match := template.pattern.fullmatch(f"{method} {path} ".encode() + body)):
                 return template.command(match)
         return None
