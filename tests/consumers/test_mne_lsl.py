@@ -42,8 +42,10 @@ def test_names_types_units_and_band(connect, suffix, band):
     stream = connect(suffix)
     assert stream.ch_names == LABELS
     assert stream.get_channel_types() == [kind.lower() for kind in TYPES]
-    assert [channel["unit_mul"] for channel in stream.info["chs"]] == [FIFF.FIFF_UNITM_MU] * 8
-    assert {channel["unit"] for channel in stream.info["chs"][:7]} == {FIFF.FIFF_UNIT_V}
+    units = [(channel["unit"], channel["unit_mul"]) for channel in stream.info["chs"]]
+    # MNE gives a misc channel no unit, whatever the stream says.
+    assert units == [(FIFF.FIFF_UNIT_V, FIFF.FIFF_UNITM_MU)] * 7 + [(FIFF.FIFF_UNIT_NONE, FIFF.FIFF_UNITM_NONE)]
+    assert stream.sinfo.get_channel_units() == ["microvolts"] * 8
     assert (stream.info["sfreq"], stream.info["highpass"], stream.info["lowpass"]) == (250, *band)
 
 
