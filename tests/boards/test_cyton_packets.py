@@ -1,4 +1,4 @@
-"""The Cyton's profiles against packets written out by hand from OpenBCI's firmware."""
+"""The Cyton's profiles against packets written out from OpenBCI's firmware."""
 
 import numpy as np
 import pytest

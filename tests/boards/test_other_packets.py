@@ -1,4 +1,4 @@
-"""Each profile against bytes written out by hand from its board's published format."""
+"""Each profile against bytes written out from its board's published format."""
 
 import pytest
 
@@ -51,18 +51,18 @@ def test_hackeeg_loss_shows_in_the_time_and_not_in_the_counter():
 
 
 def test_cerelog():
-    # The channels' bytes add up to 0x0BAE, so the first sum is 1F + 03 + E8 + C0 + AE = 0x278.
+    # The channels' bytes add up to 0x0B2B, so the first sum is 1F + 03 + E8 + C0 + 2B = 0x1F5.
     frames = [
         hexadecimal(f"AB CD 1F {time} C00000") + CHANNELS + hexadecimal(f"{checksum} DC BA")
         for time, checksum in (
-            ("000003E8", "78"),
-            ("000003EC", "7C"),
-            ("000003F0", "81"),
-            ("000003F4", "84"),
-            ("000003F8", "88"),
+            ("000003E8", "F5"),
+            ("000003EC", "F9"),
+            ("000003F0", "FE"),
+            ("000003F4", "01"),
+            ("000003F8", "05"),
         )
     ]
-    assert sum(CHANNELS) == 0x0BAE and {len(frame) for frame in frames} == {37}
+    assert sum(CHANNELS) == 0x0B2B and {len(frame) for frame in frames} == {37}
     decoded = decode("cerelog", b"".join(frames))
     assert_rows(decoded.microvolts, *[microvolts(COUNTS, 24)] * 4)
     assert (decoded.positions, decoded.decoder.bad_frames) == ([0, 1, 3, 4], 1)  # the third sum is wrong

@@ -56,6 +56,7 @@ def test_the_bridge_gets_the_truth(name, scheme, tmp_path):
 @pytest.mark.parametrize("source", [pytest.param("pty", marks=needs_pty), "tcp://127.0.0.1:0"])
 def test_an_unplugged_board_comes_back_under_its_name(source):
     with Server(source, "ref16-ble") as server, Bridge(server.source, "ref16-ble", publish=False) as bridge:
+        wait_until(lambda: bridge.status().samples_received, "a sample")
         server.simulation.unplug(0.3)
         wait_until(lambda: bridge.status().reconnects and bridge.status().link == "streaming", "a reconnection")
     assert not os.path.lexists(server.source)

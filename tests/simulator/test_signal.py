@@ -122,7 +122,8 @@ def test_a_change_reaches_the_wire_and_leaves_the_past_alone(profile):
     microvolts = decode(profile, *(data for data, _ in arrivals)).microvolts
     assert_rows(microvolts, simulation.truth.microvolts(range(len(microvolts))))
     assert (simulation.truth.counts(range(len(past))) == past).all()
-    assert np.flatnonzero(microvolts[:, 0] == 0)[0] == len(past)
+    # A Daisy's next sample is the mean of a conversion before the change and one after it.
+    assert np.flatnonzero(microvolts[:, 0] == 0)[0] == len(past) + (profile == "cyton-daisy")
 
 
 @pytest.mark.parametrize(

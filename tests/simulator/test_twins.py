@@ -46,7 +46,8 @@ def test_a_cyton_restarts_its_counter_on_a_change_and_returns_to_250_hz():
 @pytest.mark.parametrize(("mode", "footers"), [(b"", b"\xc3\xc4\xc4"), (b"/2", b"\xc5\xc6\xc6")])
 def test_a_cytons_time_stamps(mode, footers):
     simulation = Simulation("cyton")
-    assert say(simulation, mode + b"<", 1).endswith(b",Time stamp ON$$$")
+    say(simulation, mode, 0.5)
+    assert say(simulation, b"<", 0.5) == b",Time stamp ON$$$"
     packets = say(simulation, b"b", 0.025)
     assert packets[32::33] == footers
     assert decode("cyton", packets).aux["board_time"] == pytest.approx([1.016, 1.020, 1.024])

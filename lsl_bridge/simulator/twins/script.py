@@ -19,9 +19,17 @@ class Command(NamedTuple):
     """The settings that it names, or that it is sent only for."""
 
 
-def _as_bytes(value: str, kind: str) -> bytes:
-    size = int(kind[1:3]) // 8
-    return (int(float(value)) % 256**size).to_bytes(size, "big" if kind.endswith("be") else "little")
+def _on_wire(code: str, kind: str | None) -> bytes | None:
+    """`kind` is `text`, a type of number, or None for hexadecimal digits. None if the code cannot be sent so."""
+    if kind == "text":
+        return code.encode()
+    try:
+        if kind is None:
+            return parse_bytes(code)
+        number = int(code, 16 if code.lower().startswith("0x") else 10)
+        return number.to_bytes(int(kind[1:3]) // 8, "big" if kind.endswith("be") else "little")
+    except (ValueError, OverflowError):
+        return None
 
 
 class _Template:
@@ -35,19 +43,16 @@ class _Template:
         for index in range(0, len(parts), 3):
             pattern += re.escape(parse_bytes(parts[index]) if binary else parts[index].encode())
             if index + 1 < len(parts):
-                pattern += self._slot(parts[index + 1], parts[index + 2] or ("u8" if binary else ""), profile)
+                pattern += self._slot(parts[index + 1], parts[index + 2] if binary else "text", profile)
         self.pattern = re.compile(pattern, re.DOTALL)
 
-    def _slot(self, name: str, kind: str, profile: Profile) -> bytes:
+    def _slot(self, name: str, kind: str | None, profile: Profile) -> bytes:
         tables: dict[str, dict[str, str]] = {**profile.control.codes}  # type: ignore[dict-item]
         codes = tables.get(name) or {value: value for value in _choices(name, profile)}
-        meanings = {
-            _as_bytes(code, kind) if kind else code.encode(): value
-            for value, code in codes.items()
-            if not kind or re.fullmatch(_NUMBER, code.encode())
-        }
+        meanings = {on_wire: value for value, code in codes.items() if (on_wire := _on_wire(code, kind)) is not None}
         self._slots.append((name, meanings))
-        anything = b".{%d}" % len(_as_bytes("0", kind)) if kind else rb"[\w.:-]+" if name == "host" else _NUMBER
+        any_text = rb"[\w.:-]+" if name == "host" else _NUMBER
+        anything = any_text if kind == "text" else b"." * len(_on_wire("0", kind) or b"")
         return b"(%s)" % (b"|".join(map(re.escape, sorted(meanings, key=len, reverse=True))) or anything)
 
     def command(self, match: re.Match[bytes]) -> Command:
