@@ -1,19 +1,15 @@
 """The capture format: all that a board sent, and when (docs/capture.md)."""
 
 import json
-import logging
-import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from lsl_bridge.errors import UsageError
-
-log = logging.getLogger(__name__)
 
 MAGIC = b"\x89LSLCAP\n"
 VERSION = 1
@@ -32,6 +28,7 @@ class Kind(IntEnum):
     MARKER = 5
     SAID = 6
     HEARD = 7
+    STOPPING = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +49,7 @@ def is_capture(path: Path) -> bool:
         return file.read(len(MAGIC)) == MAGIC
 
 
-def read_records(file: BinaryIO, path: Path) -> Iterator[Record]:
+def read_records(file: BinaryIO, path: Path, warn: Callable[[str], None]) -> Iterator[Record]:
     """Up to the end, or to the first record that is cut off or damaged."""
     header = file.read(len(FILE_HEADER))
     version = int.from_bytes(header[len(MAGIC) :], "little")
@@ -63,8 +60,7 @@ def read_records(file: BinaryIO, path: Path) -> Iterator[Record]:
         kind, size, time = _RECORD_HEADER.unpack(start.ljust(_RECORD_HEADER.size, b"\0"))
         rest = file.read(min(size, MAX_PAYLOAD_BYTES) + _CRC.size)
         payload, crc = rest[: -_CRC.size], rest[-_CRC.size :]
-        if crc != _CRC.pack(zlib.crc32(start + payload)) or not (math.isfinite(time) and abs(time) < _LATEST_TIME):
-            fault = "damaged" if file.read(1) else "cut off"
-            log.warning("%s is %s at byte %d. It is replayed up to there.", path, fault, offset)
+        if crc != _CRC.pack(zlib.crc32(start + payload)) or not abs(time) < _LATEST_TIME:
+            warn(f"is cut off or damaged at byte {offset:,} of {file.seek(0, 2):,}. It is replayed up to there.")
             return
         yield Record(kind, time, payload)

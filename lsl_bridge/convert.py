@@ -40,18 +40,19 @@ def convert(
     done = 0.0  # of the progress bar, by a first pass
     with replacing(Path(target), overwrite=overwrite) as draft, contextlib.closing(kind(draft)) as writer:
         sink = _Watched(writer, lambda: on_progress(done + (1 - done) * reading.progress))
-        if not isinstance(reading, RecordingSource):
-            reading.run(sink, threading.Event())
-        else:
-            if kind is BdfWriter and not all(channel.microvolts_per_count for channel in reading.description.channels):
-                done = 0.5
-                steps = reading.fitting_steps(lambda: on_progress(done * reading.progress))
-                reading.description = _with_steps(reading.description, steps)
-            reading.copy(sink, threading.Event())
+        if kind is BdfWriter and isinstance(reading, RecordingSource) and _lacks_steps(reading.description):
+            done = 0.5
+            steps = reading.fitting_steps(lambda: on_progress(done * reading.progress))
+            reading.description = _with_steps(reading.description, steps)
+        reading.copy(sink, threading.Event())
     on_progress(1.0)
     reading.report(status := Status())
     status.link = "stopped"
     return status
+
+
+def _lacks_steps(description: StreamDescription) -> bool:
+    return not all(channel.microvolts_per_count for channel in description.channels)
 
 
 def _with_steps(description: StreamDescription, steps: Sequence[float]) -> StreamDescription:

@@ -1,6 +1,5 @@
 """Writes a capture, on a thread of its own."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +16,12 @@ class CaptureWriter:
         self.worker = Worker(f"The capture {path}", self._target.close, pause=0.1)
 
     def add(self, kind: Kind, time: float, payload: bytes | dict[str, Any] = b"") -> None:
-        if not self.worker.has_room(len(payload)):
-            # A capture with a hole would replay as another run, so it ends here.
-            self.worker.has_failed = True
-            self.worker.complain(f"{self.worker.name} cannot keep up, and ends here. Use a faster disk.")
+        if not self.worker.has_room(len(payload)):  # a capture with a hole would replay as another run
+            self.worker.end(f"{self.worker.name} cannot keep up, and ends here. Use a faster disk.")
         self.worker.put(self._write, (kind, time, payload), len(payload))
 
     def mark(self, marker: Marker) -> None:
-        self.add(Kind.MARKER, marker.time, asdict(marker))
+        self.add(Kind.MARKER, marker.time, _fields_of(marker))
 
     def _write(self, record: tuple[Kind, float, bytes | dict[str, Any]]) -> None:
         if self._beginning:  # not before, so that a board which cannot be reached leaves no file
@@ -32,3 +29,8 @@ class CaptureWriter:
             self._target.append(self._beginning)
             self._beginning = b""
         self._target.append(encode_record(*record))
+
+
+def _fields_of(marker: Marker) -> dict[str, Any]:
+    fields = {"label": marker.label, "code": marker.code, "time": marker.time}
+    return fields | {"retracts": _fields_of(marker.retracts)} if marker.retracts else fields

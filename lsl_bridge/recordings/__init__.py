@@ -1,30 +1,26 @@
 """Recordings on disk: XDF, BDF and CSV are written; those, EDF and other programs' tables are read."""
 
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 from lsl_bridge.errors import UsageError
-from lsl_bridge.recordings.bdf_writer import BdfWriter
-from lsl_bridge.recordings.csv_writer import CsvWriter
 from lsl_bridge.recordings.target import Target
-from lsl_bridge.recordings.xdf_writer import XdfWriter
 from lsl_bridge.stream import Sink
 
 __all__ = ["open_writer", "writer_class"]
 
-_WRITERS: dict[str, type[XdfWriter | BdfWriter | CsvWriter]] = {
-    ".xdf": XdfWriter,
-    ".bdf": BdfWriter,
-    ".csv": CsvWriter,
-}
 
-
-def writer_class(path: Path) -> type[XdfWriter | BdfWriter | CsvWriter]:
-    if path.suffix.lower() not in _WRITERS:
+def writer_class(path: Path) -> Callable[[Target], Sink]:
+    """Imports only the one writer, since every run loads this package."""
+    extension = path.suffix.lower().removeprefix(".")
+    if extension not in ("xdf", "bdf", "csv"):
         raise UsageError(
-            f"The extension of {path} names no format that can be written.",
-            "End the name with .xdf, .bdf or .csv.",
+            f"The extension of {path} names no format that can be written.", "End the name with .xdf, .bdf or .csv."
         )
-    return _WRITERS[path.suffix.lower()]
+    module = import_module(f"{__name__}.{extension}_writer")
+    writer: Callable[[Target], Sink] = getattr(module, f"{extension.title()}Writer")
+    return writer
 
 
 def open_writer(path: str | Path, overwrite: bool = False) -> Sink:

@@ -73,7 +73,9 @@ class BdfWriter:
         if self._first_row is None:
             self._first_row = block.first_row
         row = block.first_row - self._first_row
-        if row > self._rows:
+        if self._is_cut_out(row - self._rows):
+            self._first_row += row - self._rows
+        elif row > self._rows:
             unfilled = np.broadcast_to(np.float32("nan"), (row - self._rows, len(self._channels)))
             self._take(unfilled, measured=False)
         self._clock.add(self._rows, block.timestamps)
@@ -89,6 +91,9 @@ class BdfWriter:
     def mark(self, marker: Marker) -> None:
         if marker.retracts and self._undo(marker.retracts):
             return
+        if (gap := events.parse_gap(marker)) and self._is_cut_out(gap.samples):
+            log.warning("A gap of %.0f s is cut out of %s and marked BAD_splice.", gap.seconds, self._target.path)
+            marker = events.jump_marker(marker.time, gap.seconds)
         entry = _Entry(marker.time, marker, self._text_of(marker))
         self._store(entry)
         self._state_code(entry)
@@ -107,6 +112,9 @@ class BdfWriter:
                 self._declare_padding()
         finally:
             self._target.close()
+
+    def _is_cut_out(self, rows: int) -> bool:
+        return rows > events.LONGEST_GAP_SECONDS * self._rate
 
     def _choose_steps(self, first_samples: NDArray[np.float32]) -> None:
         finder = StepFinder(len(self._channels))

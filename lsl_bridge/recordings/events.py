@@ -11,6 +11,8 @@ NO_CODE = 0
 """The code of a marker from a program or a file that gave it none."""
 PADDING = "BAD_padding"
 """Annotates the end of a BDF file, from where its last records hold no samples."""
+LONGEST_GAP_SECONDS = 3600
+"""A longer pause is cut out, so that no replay sits through it and no BDF file is filled with it."""
 
 _LONGEST_LABEL = 100_000  # characters
 
@@ -89,6 +91,10 @@ def file_marker(label: str, time: float, duration: float = 0.0, code: int = NO_C
 def splice_marker(time: float, cause: str) -> Marker:
     """Announce that the sample at `time` does not continue the one before it."""
     return Marker(f"BAD_splice {cause}", EventCode.GAP, time)
+
+
+def jump_marker(time: float, seconds: float) -> Marker:
+    return splice_marker(time, f"time jump seconds={seconds:.3f}")
 
 
 def can_be_undone(marker: Marker) -> bool:

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_bridge.recordings import events
+from lsl_bridge.recordings.events import LONGEST_GAP_SECONDS
 from lsl_bridge.recordings.reader import Reader, Samples
 from lsl_bridge.stream import FILL_LIMIT_SECONDS, MAX_USER_CODE, Block, EventCode, Fill, Marker, gap_marker
 
-LONGEST_GAP_SECONDS = 3600
-"""A longer pause is cut out, so that a replay does not sit through it."""
 _FIRST_FREE_CODE = 26001  # clear of those that live markers are given, from 20001 up
 _UNDOABLE_MARKERS = 1000
 
@@ -79,8 +78,6 @@ class Playback:
         for start, stop in itertools.pairwise([0, *breaks.tolist(), len(rows)] if len(rows) else []):
             if self._last:
                 yield from self._join(int(rows[start]), float(times[start]), values[start], bool(estimated[start]))
-            elif self.samples_received:
-                yield events.splice_marker(float(times[0]), "loop")
             for first in range(start, stop, self._block_rows):
                 part = slice(first, min(first + self._block_rows, stop))
                 yield from self._emit(values[part], times[part] + self._time_shift, filled=False)
@@ -100,7 +97,7 @@ class Playback:
                 yield from self._release(time - 0.5 / rate, latest=last_stamp)
             self._time_shift = last_stamp + 1 / rate - time
             self._reader.warn("has a jump in time or row that is cut out and marked BAD_splice.")
-            yield events.splice_marker(time + self._time_shift, f"time jump seconds={seconds:.3f}")
+            yield events.jump_marker(time + self._time_shift, seconds)
             return
         if not missing:
             return

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import stat
+import threading
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from lsl_bridge.errors import BridgeError, UsageError
 
 _FLAGS = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
+_SYNC_SECONDS = 0.5
 
 
 def refuse_source(source: str | Path, target: str | Path) -> None:
@@ -28,6 +30,8 @@ class Target:
         self._location = path
         self.size = 0
         self.failed = False
+        self.sync_seconds: float | None = _SYNC_SECONDS
+        """How long `close` waits for the disk. The system goes on writing afterwards."""
         self._begun = False
         self._created = True
         try:
@@ -84,7 +88,7 @@ class Target:
         with self._file:
             if self.writable and self._is_regular:
                 with self._reporting():
-                    os.fsync(self._file.fileno())  # a network drive may report a full disk only now
+                    _sync(os.dup(self._file.fileno()), self.sync_seconds)
         if self._created and not self._begun:
             self._location.unlink(missing_ok=True)
 
@@ -101,6 +105,24 @@ class Target:
             ) from None
 
 
+def _sync(descriptor: int, seconds: float | None) -> None:
+    """Flush and close. A network drive may report a full disk only now."""
+    errors: list[OSError] = []
+
+    def sync() -> None:
+        try:
+            with open(descriptor, "wb", buffering=0):
+                os.fsync(descriptor)
+        except OSError as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=sync, name="sync", daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if errors:
+        raise errors[0]
+
+
 @contextlib.contextmanager
 def replacing(path: Path, *, overwrite: bool) -> Iterator[Target]:
     """A draft that takes the place of `path` if the block ends well, and otherwise leaves no trace."""
@@ -112,7 +134,7 @@ def replacing(path: Path, *, overwrite: bool) -> Iterator[Target]:
         location = final.with_name(f".lsl-bridge-{uuid.uuid4().hex[:8]}.part")
         try:
             with contextlib.closing(Target(location, overwrite=False)) as draft:
-                draft.path = path
+                draft.path, draft.sync_seconds = path, None
                 yield draft
             claim.close()  # Windows cannot replace an open file
             try:

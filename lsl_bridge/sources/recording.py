@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from lsl_bridge.description import MAX_NAME_LENGTH, checked_name
-from lsl_bridge.errors import Stopped, UsageError
+from lsl_bridge.errors import UsageError
 from lsl_bridge.profile import Profile
 from lsl_bridge.profile.board import MAX_LABEL_LENGTH
 from lsl_bridge.recordings.formats import is_recording, open_reader
 from lsl_bridge.recordings.playback import CodeBook, Playback
 from lsl_bridge.recordings.reader import Hints, Reader, Samples
 from lsl_bridge.recordings.steps import StepFinder
-from lsl_bridge.sources.pacing import Player
+from lsl_bridge.sources.pacing import play
 from lsl_bridge.status import Status
 from lsl_bridge.stream import Block, Channel, Fill, Sink, StreamDescription
 from lsl_bridge.text import printable
@@ -58,12 +58,7 @@ class RecordingSource:
         return self._reader.progress
 
     def run(self, sink: Sink, stop: threading.Event) -> None:
-        player = Player(sink, stop, self._speed)
-        with contextlib.suppress(Stopped):
-            self.copy(player, stop)
-            while self._loop and not stop.is_set():
-                player.begin_again()
-                self.copy(player, stop)
+        play(self.copy, sink, stop, self._speed, self._loop)
 
     def copy(self, sink: Sink, stop: threading.Event) -> None:
         """One pass, at once and with the file's own times."""

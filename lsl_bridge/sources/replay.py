@@ -1,9 +1,9 @@
 """Decodes saved bytes again: a capture, with its arrival times, or a raw dump without them."""
 
-import contextlib
 import json
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, BinaryIO, TypeVar
@@ -11,9 +11,10 @@ from typing import Annotated, Any, BinaryIO, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from lsl_bridge.capture import Kind, Record, read_records
-from lsl_bridge.errors import BridgeError, Stopped, UsageError
+from lsl_bridge.errors import BridgeError, UsageError
 from lsl_bridge.profile import Profile
-from lsl_bridge.sources.pacing import Player
+from lsl_bridge.recordings.reader import Warner
+from lsl_bridge.sources.pacing import play
 from lsl_bridge.sources.session import Session, Setup, as_byte_stream
 from lsl_bridge.status import Status
 from lsl_bridge.stream import EventCode, Fill, Marker, Sink
@@ -67,35 +68,38 @@ class _Replay(ABC):
         self._session = Session(setup, timed=timed)
         self._earlier = Status(samples_lost=0)
         self._reconnects = 0
+        self._bad_frames_at_stop: int | None = None
+        self._warn = Warner(path)
 
     def run(self, sink: Sink, stop: threading.Event) -> None:
-        player = Player(sink, stop, self._speed)
-        with contextlib.suppress(Stopped):
-            self._play(player, stop)
-            while self._loop:
-                self.report(totals := Status())
-                self._earlier, self._session = totals, Session(self._setup, timed=self._timed)
-                player.begin_again()
-                self._play(player, stop)
+        play(self.copy, sink, stop, self._speed, self._loop)
 
     def report(self, status: Status) -> None:
         self._session.pipeline.report(status)
         status.link, status.reconnects = "streaming", self._reconnects
+        if self._bad_frames_at_stop is not None:  # replies to the stop are not faults
+            status.bad_frames = self._bad_frames_at_stop
         for key in ("samples_received", "samples_lost", "samples_lost_estimated", "gaps", "bad_frames"):
             if getattr(status, key) is not None:
                 setattr(status, key, getattr(status, key) + getattr(self._earlier, key))
 
-    def _play(self, player: Player, stop: threading.Event) -> None:
+    def copy(self, sink: Sink, stop: threading.Event) -> None:
+        """One pass, at once and with the file's own times."""
+        if self._session.is_open:
+            self.report(totals := Status())
+            self._earlier, self._session = totals, Session(self._setup, timed=self._timed)
+            self._bad_frames_at_stop = None
         try:
             with self._path.open("rb") as file:
-                while self._play_some(file, player):
+                for _ in self._steps(file, sink):
                     self.progress = min(1.0, file.tell() / self._size)
                     if stop.is_set():
-                        raise Stopped
+                        return
         except OSError as error:
             raise BridgeError(f"Cannot read {self._path}: {error.strerror}.", "Check the disk.") from None
-        self._session.deliver(player, self._session.pipeline.finish())
-        if not self._session.pipeline.samples_decoded:
+        self._session.deliver(sink, self._session.pipeline.finish())
+        self._session.pipeline.report(status := Status())
+        if not status.samples_received:
             raise UsageError(
                 f"{self._path} holds no sample that fits the profile {self._setup.profile.name}.",
                 "Give the board's profile with --profile. `lsl-bridge profiles inspect` says why frames fail, and "
@@ -103,8 +107,8 @@ class _Replay(ABC):
             )
 
     @abstractmethod
-    def _play_some(self, file: BinaryIO, player: Player) -> bool:
-        """Returns False at the end of the file."""
+    def _steps(self, file: BinaryIO, sink: Sink) -> Iterator[None]:
+        """Decode the file into the sink, a little in each step."""
 
 
 class RawSource(_Replay):
@@ -116,12 +120,11 @@ class RawSource(_Replay):
         wanted = speed * _RAW_READ_SECONDS * profile.rate * 3 * (profile.channels or 8)
         self._read_bytes = int(max(_LEAST_RAW_READ_BYTES, min(wanted, _MOST_RAW_READ_BYTES)))
 
-    def _play_some(self, file: BinaryIO, player: Player) -> bool:
-        if not file.tell():
-            self._session.link_started(player, "continues", f"file:{self._path.resolve()}", {}, False)
-        data = file.read(self._read_bytes)
-        self._session.deliver(player, self._session.pipeline.feed(data, 0.0))
-        return bool(data)
+    def _steps(self, file: BinaryIO, sink: Sink) -> Iterator[None]:
+        self._session.link_started(sink, "continues", f"file:{self._path.resolve()}", {}, False)
+        while data := file.read(self._read_bytes):
+            self._session.deliver(sink, self._session.pipeline.feed(data, 0.0))
+            yield
 
 
 class CaptureSource(_Replay):
@@ -138,16 +141,17 @@ class CaptureSource(_Replay):
         loop: bool,
     ) -> None:
         """The capture's own profile and options hold, except for those given."""
-        self._path = path
         saved = self.read_setup(path)
         board = (profile or saved.profile).override(**overrides)
+        if board.layout.per_message and board.layout.format == "binary" and not saved.profile.layout.per_message:
+            board = as_byte_stream(board, str(path))
         setup = replace(saved, profile=board, name=name or saved.name, fill=fill or saved.fill, aux=aux or saved.aux)
         super().__init__(path, setup, speed=speed, loop=loop, timed=True)
 
     @staticmethod
     def read_setup(path: Path) -> Setup:
         with path.open("rb") as file:
-            record = next(read_records(file, path), None)
+            record = next(read_records(file, path, lambda problem: None), None)
         if record is None or record.kind != Kind.SETUP:
             raise UsageError(f"{path} ends, or is damaged, before its profile.", "Make the capture again.")
         saved = _parse(path, record, _SavedSetup)
@@ -157,24 +161,31 @@ class CaptureSource(_Replay):
             raise UsageError(f"The profile in {path} is not valid. {error.cause}", error.remedy) from None
         return Setup(profile, saved.name, saved.fill, saved.aux, saved.max_delay, saved.may_reorder)
 
-    def _play_some(self, file: BinaryIO, player: Player) -> bool:
-        if not file.tell():
-            self._records = read_records(file, self._path)
-        session, record = self._session, next(self._records, None)
-        if record is None:
-            return False
-        if record.kind == Kind.DATA:
-            session.deliver(player, session.pipeline.feed(record.payload, record.time))
-        elif record.kind == Kind.LINK_STARTED:
-            start = _parse(self._path, record, _SavedStart)
-            session.link_started(player, start.continuity, f"replay:{start.identity}", start.settings, start.resends)
-        elif record.kind == Kind.LINK_LOST:
-            session.deliver(player, session.pipeline.link_lost())
-        elif record.kind == Kind.MARKER:
-            marker = _parse(self._path, record, _SavedMarker).restore()
-            self._reconnects += marker.code == EventCode.LINK_RESTORED
-            player.mark(marker)
-        return True
+    def _steps(self, file: BinaryIO, sink: Sink) -> Iterator[None]:
+        session, has_started = self._session, False
+        early: list[Marker] = []  # a sink takes none until it is open
+        for record in read_records(file, self._path, self._warn):
+            if record.kind == Kind.LINK_STARTED:
+                start, has_started = _parse(self._path, record, _SavedStart), True
+                session.link_started(sink, start.continuity, f"replay:{start.identity}", start.settings, start.resends)
+            elif record.kind == Kind.DATA and has_started:
+                session.deliver(sink, session.pipeline.feed(record.payload, record.time))
+            elif record.kind == Kind.LINK_LOST:
+                session.deliver(sink, session.pipeline.link_lost())
+            elif record.kind == Kind.STOPPING:
+                self._bad_frames_at_stop = session.pipeline.decoder.bad_frames
+            elif record.kind == Kind.MARKER:
+                early.append(_parse(self._path, record, _SavedMarker).restore())
+                self._reconnects += early[-1].code == EventCode.LINK_RESTORED
+            if early and session.is_open:
+                session.deliver(sink, [*early])
+                early.clear()
+            yield
+        if not has_started:
+            raise UsageError(
+                f"{self._path} ends before its board had started, so it holds no sample.",
+                "It still shows what the bridge and the board said: attach it to a fault report.",
+            )
 
 
 def _parse(path: Path, record: Record, model: type[Saved]) -> Saved:

@@ -6,6 +6,7 @@ import warnings
 
 import mne
 import numpy as np
+import pylsl
 
 from lsl_bridge.profile import load_profile
 from lsl_bridge.recordings import open_writer
@@ -136,6 +137,20 @@ class Collected:
         """Label and nearest row of every marker that is no gap."""
         others = [marker for marker in self.markers if not marker.label.startswith("BAD_gap")]
         return [(each.label, round(np.interp(each.time, self.times, self.rows))) for each in others]
+
+
+class Timed(Collected):
+    """Notes when each block comes, and sets `stop` after so many rows."""
+
+    def __init__(self, rows):
+        super().__init__()
+        self.stop, self.arrivals, self._rows = threading.Event(), [], rows
+
+    def write(self, block):
+        super().write(block)
+        self.arrivals.append(pylsl.local_clock())
+        if block.first_row + len(block.timestamps) >= self._rows:
+            self.stop.set()
 
 
 def load(path, profile=None, **options):

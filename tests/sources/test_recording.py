@@ -1,7 +1,6 @@
 """Replay of the bridge's own recordings."""
 
 import math
-import threading
 
 import numpy as np
 import pylsl
@@ -11,7 +10,7 @@ from lsl_bridge import Bridge
 from lsl_bridge.errors import UsageError
 from lsl_bridge.sources.recording import RecordingSource, is_recording
 from lsl_bridge.stream import EventCode
-from tests.recordings.helpers import FORMATS, Collected, Session, describe, load, undo
+from tests.recordings.helpers import FORMATS, Session, Timed, describe, load, undo
 from tests.support.live import Listener, unique_name
 
 
@@ -54,18 +53,6 @@ def test_gaps_are_filled_anew(tmp_path, fill, expected):
         [value for block in loaded.blocks if block.filled for value in block.microvolts.ravel()], expected
     )
     assert loaded.gaps == [(10, 2, "unfilled") if fill == "none" else (10, 2)]
-
-
-class Timed(Collected):
-    def __init__(self, rows):
-        super().__init__()
-        self.stop, self.arrivals, self._rows = threading.Event(), [], rows
-
-    def write(self, block):
-        super().write(block)
-        self.arrivals.append(pylsl.local_clock())
-        if block.first_row + len(block.timestamps) >= self._rows:
-            self.stop.set()
 
 
 @pytest.mark.parametrize(("speed", "rows"), [(1, 100), (50, 5000)])
@@ -142,3 +129,12 @@ def test_a_recording_is_known_by_its_content(tmp_path, extension):
     assert len(load(path).values()) == 10
     path.write_bytes(b"\xa0\x00" * 100)
     assert not is_recording(path)
+
+
+def test_the_markers_of_an_outage_come_in_their_own_time(tmp_path):
+    session, sink = Session(100, describe(1)), Timed(100)
+    items = [*session.blocks(0, 10), *session.gap(10, 90, "unfilled"), session.marker(60, "7", 7), *session.blocks(90)]
+    lateness = {}
+    sink.mark = lambda marker: lateness.update({marker.code: pylsl.local_clock() - marker.time})
+    RecordingSource(session.write(tmp_path / "a.xdf", items), fill="none").run(sink, sink.stop)
+    assert lateness[7] > -0.002
