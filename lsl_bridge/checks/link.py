@@ -1,0 +1,57 @@
+"""Judges what all channels share: the clock, loss and delivery delay."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsl_bridge.checks.datasheet import CLOCK_TOLERANCE_PPM
+from lsl_bridge.checks.report import Result
+from lsl_bridge.checks.take import Take
+from lsl_bridge.status import Status
+
+NOTABLE_PPM = 1000
+MAX_LOSS_PERCENT = 1
+NOTABLE_DELAY_MS = 100
+_BETTER_LINK = "Move the radio closer and clear of Wi-Fi, charge the battery, or lower --rate."
+
+
+def judge_clock(measured_rate: float, nominal_rate: int) -> Result:
+    ppm = (measured_rate / nominal_rate - 1) * 1e6
+    figures = {"measured_rate_hz": measured_rate, "error_ppm": ppm}
+    problem = f"The clock is {abs(ppm):.0f} ppm {'slow' if ppm < 0 else 'fast'}"
+    if abs(ppm) > CLOCK_TOLERANCE_PPM:
+        problem += f", beyond the datasheet's {CLOCK_TOLERANCE_PPM} at room temperature."
+        return Result(figures, "failed", problem, "Check that --rate is the board's, and then its oscillator.")
+    if abs(ppm) > NOTABLE_PPM:
+        remedy = f"Use the timestamps: a program that counts samples drifts by {abs(ppm) * 3600e-6:.1f} s an hour."
+        return Result(figures, "warning", f"{problem}.", remedy)
+    return Result(figures)
+
+
+def judge_loss(statuses: Sequence[Status]) -> Result:
+    """Over all takes."""
+    counts = {
+        key: sum(getattr(status, key) for status in statuses)
+        for key in ("samples_received", "samples_recovered", "bad_frames", "reconnects")
+    }
+    lost = None if statuses[-1].samples_lost is None else sum(status.samples_lost or 0 for status in statuses)
+    percent = None if lost is None else 100 * lost / (lost + counts["samples_received"])
+    figures = {"samples_lost": lost, "percent": percent, **counts}
+    if reconnects := counts["reconnects"]:
+        return Result(figures, "failed", f"The link broke {reconnects} time{'s' * (reconnects > 1)}.", _BETTER_LINK)
+    if percent is None:
+        remedy = "Without a counter, lost samples make the clock seem slow."
+        return Result(figures, "warning", "This source cannot reveal loss.", remedy)
+    if percent:
+        problem = f"{percent:.2f}% of the samples were lost."
+        return Result(figures, "failed" if percent > MAX_LOSS_PERCENT else "warning", problem, _BETTER_LINK)
+    return Result(figures)
+
+
+def judge_delay(take: Take) -> Result:
+    median, high = (1000 * np.percentile(take.delays, [50, 99])).clip(min=0).tolist()
+    figures = {"median_ms": median, "percentile_99_ms": high, "fixed_ms": take.status.link_delay_ms}
+    if median > NOTABLE_DELAY_MS:
+        remedy = "Recordings are not harmed, but live feedback lags. See `lsl-bridge doctor` for USB latency."
+        return Result(figures, "warning", f"Samples arrive {median:.0f} ms late.", remedy)
+    return Result(figures)
