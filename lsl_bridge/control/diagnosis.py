@@ -29,16 +29,18 @@ def explain_no_data(profile: Profile, transport: Transport, heard: Heard, awaite
     """`awaited` completes "It sent no ..."."""
     where = transport.description
     if not heard.size:
+        # A board that waits for a command says nothing at the wrong baud rate.
+        speed = ", and another speed with --baud" if transport.bytes_per_second else ""
         return LinkError(
             f"The board on {where} is silent: it sent no {awaited}.",
-            f"Check that it is switched on and charged, that this is its link, and that it is a {profile.name} "
-            "board. Give another kind with --profile; `lsl-bridge profiles` lists them.",
+            f"Check that it is switched on and charged, that this is its link, and that its profile is "
+            f"{profile.name}. Give another with --profile{speed}.",
         )
     frame = profile.layout
     if transport.keeps_messages and heard.longest_read == _SMALLEST_NOTIFICATION < frame.smallest_size:
         return LinkError(
-            f"Notifications from {where} are cut to {_SMALLEST_NOTIFICATION} bytes, and a {profile.name} frame has "
-            f"at least {frame.smallest_size}.",
+            f"Notifications from {where} are cut to {_SMALLEST_NOTIFICATION} bytes, and a frame of the profile "
+            f"{profile.name} has at least {frame.smallest_size}.",
             "The link kept Bluetooth's smallest MTU. Use an adapter with Bluetooth 4.2 or later, update its "
             "driver, or raise the MTU in the board's firmware.",
         )
@@ -47,7 +49,7 @@ def explain_no_data(profile: Profile, transport: Transport, heard: Heard, awaite
     if all(character.isascii() and (character.isprintable() or character.isspace()) for character in text):
         return LinkError(
             f'The board on {where} sent no {awaited}, but text: "{printable(text.strip()[:80])}".',
-            f"If it is not a {profile.name} board, {other_profile}",
+            f"If its profile is not {profile.name}, {other_profile}",
         )
     cause = f"{where} brought {heard.size} bytes, but no {awaited} that fits the profile {profile.name}."
     if transport.bytes_per_second:

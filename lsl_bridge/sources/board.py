@@ -48,7 +48,7 @@ def open_board(
             "Use 6nA or 24nA, or add --allow-microamps if nobody is wearing the electrodes.",
         )
     if aux and not extra_columns(profile):
-        raise UsageError(f"A {profile.name} board sends no extra fields.", "Leave out --aux.")
+        raise UsageError(f"The profile {profile.name} has no extra fields.", "Leave out --aux.")
     transport = link_to(source, profile)
     frame = profile.layout
     if frame.per_message and frame.format == "binary" and not transport.keeps_messages:
@@ -77,7 +77,7 @@ class BoardSource:
         self._wait = wait or transport.board_calls
         self._session = Session(setup)
         self._pipeline = self._session.pipeline
-        self._link = Conversation(transport, clock or lsl_clock(), self._note_dialogue)
+        self._link = Conversation(transport, clock or lsl_clock(), self._follow_dialogue)
         self._controller: Controller = (
             NativeController(self._pipeline, self._link)
             if setup.profile.protocol
@@ -230,5 +230,7 @@ class BoardSource:
         if self.capture:
             self.capture.add(kind, time, payload)
 
-    def _note_dialogue(self, is_ours: bool, data: bytes, time: float) -> None:
+    def _follow_dialogue(self, is_ours: bool, data: bytes, time: float) -> None:
+        if is_ours and not self._is_started:
+            self._transport.discard_backlog()
         self._record(Kind.SAID if is_ours else Kind.HEARD, time, data)

@@ -61,6 +61,10 @@ class Transport(ABC):
         """`read` for a dialogue: where commands have a port of their own, its replies come only from here."""
         return self.read(timeout)
 
+    def discard_backlog(self) -> None:
+        """Drop the data that a dialogue on another port has left unread. It would pass for the new run's first."""
+        return
+
     def confirm(self) -> None:
         """Note that this connection gave a valid sample, so no other sender may take the board's place."""
         return

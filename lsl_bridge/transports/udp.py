@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST_DATAGRAM_BYTES = 65535
 _MAX_HELD_DATAGRAMS = 2048
+_MAX_DRAINED_DATAGRAMS = 16384  # more than a receive buffer holds
 
 
 class UdpTransport(Transport):
@@ -38,8 +39,8 @@ class UdpTransport(Transport):
     def __init__(self, address: Address, profile: Profile) -> None:
         self._address = address
         self._network = network = profile.link.network
-        speaks_http = any(step.http for step in profile.control.start)
-        self._control_port = None if speaks_http else network.control_port
+        self._speaks_http = any(step.http for step in profile.control.start)
+        self._control_port = None if self._speaks_http else network.control_port
         self.board_calls = network.board is None
         self._clock = lsl_clock()
         self._senders = Senders(profile.link.silence)
@@ -71,7 +72,8 @@ class UdpTransport(Transport):
         if self._control is None and self._control_port and self._network.port not in (None, self._control_port):
             self._control = self._bind_control(self._control_port)
         self._board_host = self._senders.host
-        self._discard_replies()
+        if self._control and self._board_host:
+            _drain(self._control)
         if self._senders.newcomer:
             self._adopt(self._senders.newcomer)
             self._unread.extend(each for each in self._from_newcomer if not self._recent.is_duplicate(*each))
@@ -122,6 +124,11 @@ class UdpTransport(Transport):
                 "Join the board's network, and give this computer's address on it as udp://HOST:PORT.",
             ) from None
 
+    def discard_backlog(self) -> None:
+        if self._data and (self._control or self._speaks_http):
+            self._unread.clear()
+            _drain(self._data)
+
     def confirm(self) -> None:
         self._senders.confirm()
 
@@ -153,14 +160,6 @@ class UdpTransport(Transport):
             except BridgeError as error:
                 log.info("%s Announcements from the board will not be heard.", error.cause)
         return bind(Address(host, 0), socket.SOCK_DGRAM)
-
-    def _discard_replies(self) -> None:
-        if self._control and self._board_host:
-            waiting = Readiness(self._control.fileno())
-            for _ in range(_MAX_HELD_DATAGRAMS):
-                if not waiting.wait(0):
-                    break
-                _receive(self._control)
 
     def _await_board(self, data: socket.socket, stop: threading.Event) -> None:
         ready = Readiness(*(bound.fileno() for bound in (data, self._control) if bound))
@@ -218,6 +217,14 @@ class UdpTransport(Transport):
     def _adopt(self, sender: Address) -> None:
         self._senders.adopt(sender, self._clock())
         self._board_host, self._board_port = sender
+
+
+def _drain(bound: socket.socket) -> None:
+    waiting = Readiness(bound.fileno())
+    for _ in range(_MAX_DRAINED_DATAGRAMS):
+        if not waiting.wait(0):
+            break
+        _receive(bound)
 
 
 def _receive(bound: socket.socket) -> tuple[bytes, Any]:

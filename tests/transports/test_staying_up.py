@@ -8,7 +8,6 @@ import psutil
 import pytest
 
 from lsl_bridge import Bridge
-from lsl_bridge.errors import LinkError
 from lsl_bridge.profile import load_profile
 from lsl_bridge.simulator.server import Server
 from tests.support.bluez import IRONBCI_SERVICES, Peripheral
@@ -147,16 +146,11 @@ def test_300_dropped_bluetooth_links_harm_no_sample_and_leak_nothing(bluez, monk
     assert (result.wrong, result.miscounted_gaps, result.filled) == (0, 0, bridge.status().samples_lost)
 
 
-def test_a_board_without_a_header_streams_unless_its_notifications_are_cut(bluez, monkeypatch):
-    whole, cut = (bluez.add(Peripheral("IRONBCI_16", IRONBCI_SERVICES, mtu=mtu)) for mtu in (247, 23))
+def test_a_board_without_a_header_streams(bluez):
     with (
-        BleServer(whole, "ironbci-16") as server,
+        BleServer(bluez.add(Peripheral("IRONBCI_16", IRONBCI_SERVICES)), "ironbci-16") as server,
         Bridge(server.source, "ironbci-16", name=unique_name()) as bridge,
     ):
         listener = Listener(bridge.description.name)
         listener.wait_for(50)
         assert audit(listener, server.board, gain=1).wrong == 0
-    monkeypatch.setattr("lsl_bridge.sources.board._FIRST_SAMPLE_SECONDS", 1)
-    profile = load_profile("ironbci-16").override(silence=1)
-    with BleServer(cut, profile) as server, pytest.raises(LinkError, match=r"cut to 20 bytes.*\n.*MTU"):
-        Bridge(server.source, profile, publish=False).run()

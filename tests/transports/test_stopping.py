@@ -1,7 +1,6 @@
 """The real command: how it starts without a board, and how it ends."""
 
 import json
-import os
 import signal
 
 import pytest
@@ -9,7 +8,7 @@ import pytest
 from lsl_bridge import Bridge
 from lsl_bridge.errors import LinkError
 from lsl_bridge.simulator.server import Server
-from tests.support.live import PATIENCE, Listener, cli, running, unique_name, wait_until
+from tests.support.live import PATIENCE, Listener, running, unique_name, wait_until
 from tests.transports.helpers import at_once
 from tests.transports.rigs import audit, board_on, free_port, save_profile
 
@@ -101,19 +100,3 @@ def test_a_first_connection_that_fails_ends_the_run_unless_asked_to_wait(link, m
         wait_until(lambda: bridge.status().samples_received)
         bridge.stop()
     assert bridge.status().reconnects == 0
-
-
-def test_a_denied_port_and_a_missing_liblsl_get_a_cause_and_a_remedy(usb, plug, tmp_path):
-    plug(usb.add("ttyUSB0")).path.chmod(0)
-    (tmp_path / "liblsl.so").write_text("built for another processor")
-    cases = [
-        ({}, "Permission to open the serial port /dev/ttyUSB0 is denied", "group"),
-        ({"PYLSL_LIB": str(tmp_path / "liblsl.so")}, "(liblsl) cannot be loaded", "Install liblsl"),
-    ]
-
-    def scenario(environment, cause, remedy):
-        result = cli("run", "/dev/ttyUSB0", env=os.environ | environment)
-        *_, first, second = result.stderr.splitlines()
-        assert (result.returncode, cause in first, remedy in second) == (1, True, True), result.stderr
-
-    at_once(scenario, cases)

@@ -9,6 +9,8 @@ import tty
 from tests.support import needs
 from tests.support.live import PATIENCE
 
+WITHOUT_PRIVILEGES = ["setpriv", "--bounding-set=-all"]
+
 
 class Cable:
     """A pty behind a fixed name. The test plays the board on `master`."""
@@ -55,7 +57,7 @@ class UsbTree:
         self.prefix = [needs.tool("unshare"), "--map-root-user", "--mount", "sh", "-c", self._MOUNT, folder]
         # The command runs as this user, and with no privilege that would override a port's permissions.
         user = os.getuid()
-        self.prefix += ["unshare", f"--map-user={user}"] if user else ["setpriv", "--bounding-set=-all"]
+        self.prefix += ["unshare", f"--map-user={user}"] if user else WITHOUT_PRIVILEGES
         if subprocess.run([*self.prefix, "true"], capture_output=True).returncode:
             needs.missing("this system allows no private mounts")
 
