@@ -21,6 +21,7 @@ from lsl_bridge.control.protocol import (
 from lsl_bridge.control.settings import describe_settings, encode_settings
 from lsl_bridge.errors import BridgeError, LinkError, UsageError
 from lsl_bridge.pipeline import Pipeline
+from lsl_bridge.timeline.reorder import first_pieces
 from lsl_bridge.transports.base import Arrival
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,8 @@ _FIRST_PINGS, _FIRST_PING_SECONDS = 24, 0.0173  # the first stamps depend on the
 _PING_SECONDS = 0.2371  # not round, so that pings sweep across a radio's connection interval
 _RESEND_CHECK_SECONDS = 0.01
 _MAX_REQUESTS = 8
-_STOP_SECONDS = 0.6
+_REQUEST_SECONDS = 0.5  # of samples; a request that is repeated in vain wastes no more
+_STOP_SECONDS, _LAST_RECOVERY_SECONDS = 0.8, 1.5
 _REFUSALS: dict[int, tuple[type[BridgeError], str, str]] = {
     Result.UNKNOWN_COMMAND: (UsageError, "it does not know the command", "Update its firmware."),
     Result.BAD_VALUE: (UsageError, "a value is not allowed", "Check the rate, gain and lead-off settings."),
@@ -60,32 +62,29 @@ class NativeController(Controller):
         self._run_id = 0
         self._serial: str | None = None
         self._heard: list[Arrival] = []
-        self._after_reply = b""
         self._resends = False
         self._pings = 0
-        self._next_ping = 0.0
+        self._next_ping = self._last_request = -math.inf
 
     def start(self) -> Started:
         self._link.transport.open(self._link.stop)
         board = self._describe()
         continues = board.run_id == self._run_id != 0
-        early_data = self._heard
         if not continues:
             board = self._configure(board)
-            self._run_id = secrets.randbelow(2**32 - 1) + 1
-            self._command(Type.START, self._run_id.to_bytes(4, "little"))
-            early_data = [(self._after_reply, self._heard[-1][1])] if self._after_reply else []
-            self._pings = 0
+            run_id = secrets.randbelow(2**32 - 1) + 1
+            self._command(Type.START, run_id.to_bytes(4, "little"))
+            self._run_id = run_id  # only now: a run whose start the pipeline never heard of cannot be continued
+        self._pings = 0
         if self._serial not in (None, board.serial):
             log.warning("Board %s has taken the place of board %s in this stream.", board.serial, self._serial)
         self._serial = board.serial
         self._resends = Ability.RESEND in board.abilities
-        for hole in self._pipeline.holes:
-            hole.asked = -math.inf
+        self._forget_requests()
         identity = f"{board.model}:{board.serial}" if int(board.serial, 16) else self._link.transport.identity
         confirmed = describe_settings(board.settings)
         confirmed |= {"board_model": board.model, "serial_number": board.serial, "firmware": board.firmware}
-        return Started("continues" if continues else "restarts", identity, confirmed, self._resends, early_data)
+        return Started("continues" if continues else "restarts", identity, confirmed, self._resends, self._heard)
 
     def tend(self, now: float) -> float:
         if now >= self._next_ping:
@@ -98,26 +97,38 @@ class NativeController(Controller):
         return self._next_ping
 
     def stop(self, listen: Listen) -> None:
-        clock = self._link.clock
-        deadline = clock() + _STOP_SECONDS
-        while self._resends and self._pipeline.holes and (now := clock()) < deadline:
-            self._ask_again(now)
-            listen(_RESEND_CHECK_SECONDS)
-        deadline, repeat = clock() + _STOP_SECONDS, 0.0
-        self._pipeline.board_is_idle = False
-        while not self._pipeline.board_is_idle and (now := clock()) < deadline:
+        """The board stops first, so that no new hole opens while the last ones are being filled."""
+        pipeline, clock = self._pipeline, self._link.clock
+        began = repeat = clock()
+        pipeline.board_is_idle = False
+        while not pipeline.board_is_idle:
+            if (now := clock()) >= began + _STOP_SECONDS:
+                return
             if now >= repeat:
                 self._send(Type.STOP)
-                repeat = now + _STOP_SECONDS / 3
+                repeat = now + self._patience
             listen(_RESEND_CHECK_SECONDS)
+        self._forget_requests()  # as the board has
+        while self._resends and pipeline.holes and (now := clock()) < began + _LAST_RECOVERY_SECONDS:
+            self._ask_again(now)
+            listen(_RESEND_CHECK_SECONDS)
+
+    @property
+    def _patience(self) -> float:
+        """Seconds after which a command has probably been lost, or its answer has."""
+        return 0.03 + 1.5 * self._pipeline.round_trip
+
+    def _forget_requests(self) -> None:
+        for hole in self._pipeline.holes:
+            hole.asked = -math.inf
 
     def _ask_again(self, now: float) -> None:
         """The board serves requests in turn, so one has failed if a later one is being served, or none is."""
         served, served_at = self._pipeline.last_recovery
-        patience = 0.03 + 1.5 * self._pipeline.round_trip
-        for hole in self._pipeline.holes[:_MAX_REQUESTS]:
-            if hole.asked < served or now - max(hole.asked, served_at) > patience or hole.asked == -math.inf:
-                hole.asked = self._link.clock()
+        longest = round(_REQUEST_SECONDS * self._profile.rate)
+        for hole in first_pieces(self._pipeline.holes, _MAX_REQUESTS, longest):
+            if hole.asked < served or now - max(hole.asked, served_at) > self._patience or hole.asked == -math.inf:
+                self._last_request = hole.asked = max(now, math.nextafter(self._last_request, math.inf))
                 self._send(Type.RESEND, RANGE.pack(hole.start % 2**32, hole.end - hole.start))
 
     def _describe(self) -> Descriptor:
@@ -177,8 +188,7 @@ class NativeController(Controller):
                 received += arrival[0]
                 if not (found := find_reply(received, kind, self._sequence, searched)):
                     continue
-                reply_kind, reply, end = found
-                self._after_reply = bytes(received[end:])
+                reply_kind, reply = found
                 if reply_kind == Type.DESCRIPTOR or (reply[2] == Result.DONE and kind != Type.DESCRIBE):
                     return reply
                 if reply[2] != Result.BUSY:

@@ -63,8 +63,8 @@ def split_frame(frame: bytes) -> tuple[int, bytes]:
     return frame[3], frame[HEADER_BYTES:-CRC_BYTES]
 
 
-def find_reply(received: bytearray, command: Type, sequence: int, searched: int) -> tuple[int, bytes, int] | None:
-    """The type, payload and end of a command's reply. The first `searched` bytes hold no whole one."""
+def find_reply(received: bytearray, command: Type, sequence: int, searched: int) -> tuple[int, bytes] | None:
+    """The type and payload of a command's reply. The first `searched` bytes hold no whole one."""
     at = max(0, searched - _LONGEST_REPLY_BYTES) - 1
     while 0 <= (at := received.find(SYNC_AND_VERSION, at + 1)) <= len(received) - HEADER_BYTES:
         end = at + HEADER_BYTES + int.from_bytes(received[at + 4 : at + 6], "little") + CRC_BYTES
@@ -74,7 +74,7 @@ def find_reply(received: bytearray, command: Type, sequence: int, searched: int)
         is_ack = kind == Type.ACK and payload[:2] == bytes((sequence, command)) and len(payload) > 2
         is_descriptor = (kind, command) == (Type.DESCRIPTOR, Type.DESCRIBE) and payload[:1] == bytes((sequence,))
         if (is_ack or is_descriptor) and frame[-CRC_BYTES:] == struct.pack("<I", zlib.crc32(frame[2:-CRC_BYTES])):
-            return kind, payload, end
+            return kind, payload
     return None
 
 

@@ -18,6 +18,15 @@ class Hole:
     """When the board was last asked for it."""
 
 
+def first_pieces(holes: list[Hole], most: int, longest: int) -> list[Hole]:
+    """The first `most` holes, once those of over `longest` samples have been split in place."""
+    for index in range(most):
+        if index < len(holes) and (hole := holes[index]).end - hole.start > longest:
+            holes.insert(index + 1, Hole(hole.start + longest, hole.end, hole.deadline))
+            hole.end = hole.start + longest
+    return holes[:most]
+
+
 class Reorderer:
     def __init__(self, wait: float) -> None:
         self.wait = wait
@@ -66,7 +75,9 @@ class Reorderer:
             self._hold(new := run.cut(max(0, self._newest_end - run.position)))
             self._newest_end = run.end
             rows -= len(new.microvolts)
-        self.discarded += rows
+        if rows:  # sent twice, so the board is still working through its requests
+            self.discarded += rows
+            self.last_recovery = (self.last_recovery[0], run.arrival)
         return self.release(run.arrival)
 
     def give_up(self, start: int, end: int) -> None:

@@ -41,19 +41,14 @@ class BenchLink(Transport):
         jitter=0.0,
         outage=(math.inf, math.inf),
         speed=1.0,
+        seed=1,
     ):
         self.board, self.now, self._end = board, 0.0, seconds
         self.bytes_sent = self.packets_lost = 0
         self._interval, self._packet_bytes, self._burst = interval, packet_bytes, burst
-        self._loss, self._delays, self._jitter, self._outage, self._speed = (
-            loss,
-            delays,
-            jitter,
-            outage,
-            speed,
-        )
+        self._loss, self._delays, self._jitter, self._outage, self._speed = loss, delays, jitter, outage, speed
         self._slotted = slotted
-        self._random = random.Random(1)
+        self._random = random.Random(seed)
         self._to_board, self._to_bridge, self._unsent = deque(), deque(), bytearray()
         self._next_burst, self._board_microseconds = 0.0, 0
         self._timer_at_zero, self._earlier_pulses = board.c.port_micros(), board.c.port_pulse_count()
