@@ -63,7 +63,7 @@ class CausalFilter:
         self.descriptions = tuple(stages)
         self._sosfilt = sosfilt
         self._sections = np.vstack([*stages.values()] or [[1.0, 0, 0, 1, 0, 0]])
-        self._keeps_offset = all(stage.kind != "highpass" for stage in stages)
+        self.keeps_offset = all(stage.kind != "highpass" for stage in stages)
         self._long_gap = LONG_GAP * rate
         self._state = np.zeros((len(self._sections), 2, channels))
         self._offset = np.zeros(channels)
@@ -95,7 +95,7 @@ class CausalFilter:
         filtered: Floats
         filtered, self._state = self._sosfilt(self._sections, microvolts - self._offset, 0, self._state)
         self._last_good[:] = microvolts[-1]
-        return filtered + self._offset if self._keeps_offset else filtered
+        return filtered + self._offset if self.keeps_offset else filtered
 
     def _fresh_starts(self, good: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which values are the first after a long gap."""

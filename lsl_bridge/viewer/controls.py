@@ -62,7 +62,7 @@ class Controls(QToolBar):
         self.seconds = Choice({f"{each} s": each for each in _SECONDS}, 10)
         self.notch, self.band = Choice({"Off": notch}), Choice({"Off": band})
         self.detrend = QCheckBox("Detrend")
-        self.detrend.setChecked(True)
+        self.detrend.setChecked(not (band and band[0]))  # a high-pass leaves no trend
         self.detrend.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.fit_to(math.inf)
 

@@ -38,6 +38,11 @@ class History:
     def timestamps(self) -> NDArray[np.float64]:
         return self._stamps[self._last(SECONDS)]
 
+    @property
+    def keeps_offset(self) -> bool:
+        """Whether the filtered rows still have the electrodes' offsets."""
+        return self._filter is None or self._filter.keeps_offset
+
     def position(self, time: float) -> float:
         """Where a time lies, in seconds of signal from the newest row. The past is negative."""
         stamps = self.timestamps

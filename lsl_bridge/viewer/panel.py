@@ -19,13 +19,13 @@ class SpectralPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.channel, self.top = Choice(), Choice({"": 70})
-        self.channel.setMaximumWidth(8 * self.fontMetrics().height())
+        self.channel.setMaximumWidth(10 * self.fontMetrics().height())
         self.spectrum, self.spectrogram, self.maps = SpectrumPlot(), SpectrogramPlot(), ScalpMaps()
         self._colour_range = _note("")
         layout = QVBoxLayout(self)
-        layout.addLayout(_heading("Spectrum", _note(f"last {_SECONDS} s, unfiltered"), self.channel, self.top))
+        layout.addLayout(_heading("Spectrum", _note(f"last {_SECONDS} s, unfiltered"), self.top))
         layout.addWidget(self.spectrum.widget, 1)
-        layout.addLayout(_heading("Spectrogram", self._colour_range))
+        layout.addLayout(_heading("Spectrogram", self._colour_range, self.channel))
         layout.addWidget(self.spectrogram.widget, 1)
         layout.addLayout(_heading("Band power", _note("as RMS; yellow is strongest")))
         layout.addWidget(self.maps)
@@ -49,8 +49,7 @@ class SpectralPanel(QWidget):
             yield
             self.maps.show_spectrum(spectrum, labels, [state == "ok" for state in states])
             yield
-        colours = self.spectrogram.show_history(history, self.top.value, self.channel.value)
-        self._colour_range.setText(", ".join(filter(None, (labels[self.channel.value], colours))))
+        self._colour_range.setText(self.spectrogram.show_history(history, self.top.value, self.channel.value))
 
 
 def _note(text: str) -> QLabel:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from pyqtgraph.functions import arrayToQPath, create_qpolygonf, ndarray_from_qpolygonf
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QLineF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap
 from PySide6.QtWidgets import QWidget
 
@@ -52,7 +52,7 @@ class Traces(QWidget):
         metrics = self.fontMetrics()
         line = metrics.height()
         widest = max(map(metrics.horizontalAdvance, self.scene.header.labels)) if self.scene else 0
-        left, right = min(widest, 7 * line) + 2 * line, metrics.horizontalAdvance("lead-off") + line
+        left, right = min(widest, 7 * line) + 2 * line, metrics.horizontalAdvance("lead-off") + 5 * line // 2
         return QRectF(self.rect().adjusted(left, 2 * line + 8, -right, -2 * line))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -64,11 +64,9 @@ class Traces(QWidget):
         with QPainter(self) as painter:
             area = self.area
             painter.drawPixmap(0, 0, self._backdrop(area))
-            if self.scene is not None:
-                if len(self.scene.history):
-                    self._draw_signal(painter, area, self.scene)
-                    self._draw_markers(painter, area, self.scene)
-                self._draw_scale(painter, area)
+            if self.scene and len(self.scene.history):
+                self._draw_signal(painter, area, self.scene)
+                self._draw_markers(painter, area, self.scene)
             if self.notice:
                 box = painter.boundingRect(area, _CENTRE, self.notice).adjusted(-16, -10, 16, 10)
                 painter.fillRect(box, theme.TEXT)
@@ -77,7 +75,7 @@ class Traces(QWidget):
     def _backdrop(self, area: QRectF) -> QPixmap:
         """Labels and axes. Text is slow to draw, so they are kept until something in them changes."""
         ratio, labels = self.devicePixelRatio(), self.scene and self.scene.header.labels
-        key = (area, ratio, labels, self.electrodes, self.selected, self.seconds)
+        key = (area, ratio, labels, self.electrodes, self.selected, self.seconds, self.microvolts_per_lane)
         if key != self._backdrop_key:
             self._backdrop_key, self._pixmap = key, QPixmap(self.size() * ratio)
             self._pixmap.setDevicePixelRatio(ratio)
@@ -87,6 +85,7 @@ class Traces(QWidget):
                     painter.setFont(self.font())
                     self._draw_lanes(painter, area, self.scene)
                     self._draw_time_axis(painter, area)
+                    self._draw_scale(painter, area)
         return self._pixmap
 
     def _x(self, area: QRectF, position: float) -> float:
@@ -139,7 +138,9 @@ class Traces(QWidget):
         self._draw_gaps(painter, area, scene, spans)
         painter.save()
         painter.setClipRect(area.adjusted(0, -area.top(), 1, 4))
-        self._draw_curves(painter, area, x, centred(points, detrend=self.detrend))
+        if self.detrend or history.keeps_offset:  # or else one artefact would shift the whole trace
+            points = centred(points, detrend=self.detrend)
+        self._draw_curves(painter, area, x, points)
         painter.restore()
 
     def _draw_gaps(self, painter: QPainter, area: QRectF, scene: Scene, spans: list[tuple[float, float]]) -> None:
@@ -205,15 +206,16 @@ class Traces(QWidget):
             _write(painter, box, _CENTRE, text, theme.BACKGROUND)
 
     def _draw_scale(self, painter: QPainter, area: QRectF) -> None:
-        """A bar as tall as one lane."""
+        """A bar as tall as one lane, beside the traces."""
         metrics, height = self.fontMetrics(), area.height() / len(self.electrodes)
         text = voltage_text(self.microvolts_per_lane)
-        bar = QRectF(area.left() + 8, area.bottom() - 5 - height, 3, height)
-        box = QRectF(0, 0, metrics.horizontalAdvance(text) + 20, max(height, metrics.height()) + 8)
-        box.moveBottomLeft(QPointF(area.left() + 2, area.bottom() - 1))
-        painter.fillRect(box, theme.BACKING)
-        painter.fillRect(bar, theme.TEXT)
-        _write(painter, box.adjusted(0, 0, -5, 0), _RIGHT, text, theme.TEXT)
+        painter.fillRect(QRectF(area.right() + 5, area.bottom() - height, 3, height), theme.TEXT)
+        painter.save()
+        painter.translate(area.right() + 9, area.bottom())
+        painter.rotate(-90)
+        box = QRectF(0, 0, max(height, metrics.horizontalAdvance(text)), metrics.height())
+        _write(painter, box, _CENTRE, text, theme.TEXT)
+        painter.restore()
 
 
 def _write(painter: QPainter, box: QRectF, alignment: Qt.AlignmentFlag, text: str, colour: QColor) -> None:

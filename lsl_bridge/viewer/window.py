@@ -84,6 +84,7 @@ class ViewerWindow(QMainWindow):
         splitter.setStretchFactor(0, 1)
         splitter.setCollapsible(0, False)
         splitter.setSizes([900, self.panel.minimumWidth()])
+        self.panel.hide()  # until there is a stream
         self.setCentralWidget(splitter)
         self.resize(1360, 820)
 
@@ -99,6 +100,7 @@ class ViewerWindow(QMainWindow):
             self.marker_bar.bridge_name = delivery.header.bridge_name
             self.controls.fit_to(delivery.header.rate)
             self.panel.fit_to(self.live)
+            self.panel.show()
             self.controls.pause.setChecked(False)
             self._apply_filters()
 

@@ -75,8 +75,9 @@ def test_the_command_finds_the_stream_and_ends_on_ctrl_c():
     assert "Traceback" not in errors
 
 
-def test_without_the_extra_one_line_says_how_to_install_it():
-    program = "import sys; sys.modules['PySide6'] = None; from lsl_bridge.cli import main; main(['view'])"
+@pytest.mark.parametrize("command", ["view", "run sim --view", "cue eyes-open-closed"])
+def test_without_the_extra_one_line_says_how_to_install_it(command):
+    program = f"import sys; sys.modules['PySide6'] = None; from lsl_bridge.cli import main; main({command.split()})"
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.returncode == 1
     assert result.stderr.count("\n") == 1

@@ -1,5 +1,7 @@
 """What the window draws for known samples and markers."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -93,6 +95,15 @@ def test_each_switch_removes_what_it_should(window):
     assert selected_microvolts(window) < 3
 
 
+def test_an_artefact_does_not_move_the_rest_of_a_high_passed_trace(qt):
+    with contextlib.closing(ViewerWindow(Prepared(), band=(1, 50))) as window:
+        window.show()
+        feed(window, 20_000 + 1e4 * (TIMES > 10)[:, None] + wave(2, 0))
+        rows, columns = where(window, theme.ACCENT)
+        lane = window.traces.area.height() / len(LABELS)
+        assert rows[columns < 0.7 * columns.max()] == pytest.approx(6.5 * lane, abs=1.5)
+
+
 def test_markers_and_gaps_are_drawn_at_their_time_and_an_undone_marker_goes(window):
     gap = ("BAD_gap samples=125 seconds=0.500000 row=2250", 9.0)
     feed(window, wave(2, 10), [("target", 5.0), gap])
@@ -152,6 +163,7 @@ def test_text_from_the_stream_is_never_markup(window):
     markup = '<img src="x"><b>&amp;'
     feed(window, wave(10, 10)[:, :2], [(f"{markup}\x1b[2J", 5.0)], labels=[markup, markup])
     assert window.live.markers[0].label == f"{markup}\\x1b[2J"
+    window.marker_bar.answer.setText(markup)
     showing = [label for label in window.findChildren(QLabel) if markup in label.text()]
     assert {label.textFormat() for label in showing} == {Qt.TextFormat.PlainText}
     assert window.panel.channel.count() == 2
