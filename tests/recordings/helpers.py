@@ -8,11 +8,15 @@ import mne
 import numpy as np
 import pylsl
 
+from lsl_bridge.outputs.capture import CaptureWriter
 from lsl_bridge.profile import load_profile
 from lsl_bridge.recordings import open_writer
+from lsl_bridge.sources import open_file
 from lsl_bridge.sources.recording import RecordingSource
 from lsl_bridge.status import Status
 from lsl_bridge.stream import Block, Channel, EventCode, Marker, StreamDescription, gap_marker
+from tests.support.outcome import Outcome
+from tests.support.virtual import VirtualLink, run_virtual
 
 STEP = 4.5e6 / 24 / (2**23 - 1)
 FORMATS = ("xdf", "bdf", "csv")
@@ -160,3 +164,15 @@ def load(path, profile=None, **options):
     source.run(collected, threading.Event())
     source.report(collected.status)
     return collected
+
+
+def capture(path, profile, seconds, setup=None, **options):
+    link = VirtualLink(profile, seconds, **options)
+    return run_virtual(link, capture=lambda saved: CaptureWriter(path, saved, overwrite=False), **setup or {})
+
+
+def replay(path, profile=None, sink=None, *, paced=False, **options):
+    source, sink = open_file(path, profile, **{"speed": math.inf} | options), sink or Outcome()
+    (source.run if paced else source.copy)(sink, getattr(sink, "stop", threading.Event()))
+    source.report(sink.status)
+    return sink

@@ -7,7 +7,7 @@ import pytest
 
 from lsl_bridge.recordings import open_writer
 from lsl_bridge.recordings.row_clock import RowClock
-from lsl_bridge.stream import Block, Channel, StreamDescription
+from lsl_bridge.stream import Block, Channel, StreamDescription, gap_marker
 from tests.recordings.helpers import STEP, Session, annotations, describe, feed, read_bdf, undo, write
 
 
@@ -151,3 +151,13 @@ def test_the_file_is_valid_between_any_two_calls(path):
         assert notes["1"] == block.first_row + 80
         assert np.array_equal(np.rint(raw.get_data().T[:saved] * 1e6 / STEP), session.counts[:saved])
     writer.close()
+
+
+def test_a_gap_of_over_an_hour_is_cut_out_and_later_events_stay_on_their_samples(path, caplog):
+    session, rows = Session(500), 10**9
+    gap = gap_marker(session.times[250], rows * session.period, row=250, samples=rows, notes=("unfilled",))
+    later = [Block(b.first_row + rows, b.microvolts, b.timestamps + gap.duration) for b in session.blocks(250)]
+    raw = read_bdf(session.write(path, [*session.blocks(0, 250), gap, *later, session.marker(rows + 400, "7", 7)]))
+    assert raw.n_times == 500
+    assert annotations(raw) == [("BAD_splice time jump seconds=4012400.000", 249, 0), ("7", 400, 0)]
+    assert "is cut out" in caplog.text

@@ -1,9 +1,7 @@
 """A capture gives back its live run. The runs are the real read loop's, in simulated time."""
 
 import json
-import math
 import struct
-import threading
 import zlib
 from dataclasses import replace
 
@@ -13,28 +11,13 @@ import pytest
 from lsl_bridge.capture import FILE_HEADER, Kind, encode_record, read_records
 from lsl_bridge.errors import UsageError
 from lsl_bridge.outputs.capture import CaptureWriter
-from lsl_bridge.sources import open_file
 from lsl_bridge.stream import EventCode, Marker
 from tests.consumers.pages import snippets
-from tests.recordings.helpers import STEP, Timed, undo
+from tests.recordings.helpers import STEP, Timed, capture, replay, undo
 from tests.support.needs import PROJECT, data_file
-from tests.support.outcome import Outcome
-from tests.support.virtual import VirtualLink, run_virtual
 
 PROFILES = sorted(path.stem for path in (PROJECT / "profiles").glob("*.yaml"))
 FAULTS = {"ppm": -3100, "loss": 0.02, "corrupt": 0.01, "bursts": "ble", "jitter": 0.002, "seed": 1}
-
-
-def capture(path, profile, seconds, setup=None, **options):
-    link = VirtualLink(profile, seconds, **options)
-    return run_virtual(link, capture=lambda saved: CaptureWriter(path, saved, overwrite=False), **setup or {})
-
-
-def replay(path, profile=None, sink=None, *, paced=False, **options):
-    source, sink = open_file(path, profile, **{"speed": math.inf} | options), sink or Outcome()
-    (source.run if paced else source.copy)(sink, getattr(sink, "stop", threading.Event()))
-    source.report(sink.status)
-    return sink
 
 
 def records(path):
