@@ -9,6 +9,7 @@ from lsl_bridge.profile.native import ADS1299_GAINS, ADS1299_RATES
 TEST_HERTZ = {"slow": 2.048e6 / 2**21, "fast": 2.048e6 / 2**20}
 LEAD_OFF_HERTZ = {"ac": 2.048e6 / 2**16, "ac-slow": 2.048e6 / 2**18}
 LEAD_OFF_AMPERES = {"6nA": 6e-9, "24nA": 24e-9}
+RANGES_MICROVOLTS = tuple(4.5e6 / gain for gain in ADS1299_GAINS)
 CLOCK_TOLERANCE_PPM = 5000  # at 25 °C
 
 _LOWEST_RATE = min(ADS1299_RATES)

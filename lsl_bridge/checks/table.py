@@ -96,7 +96,7 @@ def _link_lines(report: Report) -> Iterator[str]:
 
 def _describe_link(check: str, figures: Figures) -> str:
     if check == "clock":
-        return "{measured_rate_hz:.3f} Hz, {error_ppm:+.0f} ppm".format_map(figures)
+        return "{measured_rate_hz:.3f} Hz, {error_ppm:+z.0f} ppm".format_map(figures)
     if check == "loss":
         lost = "unknown" if figures["samples_lost"] is None else "{samples_lost} lost"
         rest = "{samples_received} received, {samples_recovered} recovered, {bad_frames} bad frames"

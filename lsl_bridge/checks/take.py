@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lsl_bridge.checks.datasheet import RANGES_MICROVOLTS
 from lsl_bridge.status import Status
 from lsl_bridge.stream import Block, EventCode, Marker, StreamDescription
 
@@ -34,8 +35,12 @@ class Take:
     @property
     def railed_shares(self) -> NDArray[np.float64]:
         """The part of the time that each channel spent at the end of its range."""
-        rails = [_RAILED_SHARE_OF_RANGE * (each.range_microvolts or math.inf) for each in self.description.channels]
-        shares: NDArray[np.float64] = (np.abs(self.microvolts) >= np.array(rails)).mean(axis=0)
+        sizes = np.abs(self.microvolts)
+        largest = float(sizes.max())
+        # Many recordings do not state their range, but one that touches an ADS1299's shows it.
+        shown = next((limit for limit in RANGES_MICROVOLTS if math.isclose(limit, largest, rel_tol=1e-5)), math.inf)
+        ranges = np.array([channel.range_microvolts or shown for channel in self.description.channels])
+        shares: NDArray[np.float64] = (sizes >= _RAILED_SHARE_OF_RANGE * ranges).mean(axis=0)
         return shares
 
     @property
