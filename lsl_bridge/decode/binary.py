@@ -7,7 +7,7 @@ import numpy as np
 
 from lsl_bridge.decode.base import Decoder, Run
 from lsl_bridge.decode.find import BEGIN, END, EXPANSION_BYTES, RECORDS, find_frames
-from lsl_bridge.decode.jit import announce_compiling
+from lsl_bridge.decode.jit import compiling
 from lsl_bridge.decode.messages import LineSplitter, parse_json
 from lsl_bridge.decode.tables import build_tables
 from lsl_bridge.decode.unpack import ACROSS, BEFORE, TICK, unpack
@@ -43,7 +43,7 @@ class BinaryDecoder(Decoder):
         # Only a silence that can hide a turn of the counter matters, and only if frames could be spliced across it.
         splices = frame.halves or not self.tables.layout["trusted"][0]
         self._long_silence = self.wrap / profile.rate / 2 if self.wrap and splices else math.inf
-        with announce_compiling():  # now, so that compiling never keeps a board waiting
+        with compiling():  # now, so that compiling never keeps a board waiting
             self._decode(False)
             self._unpack(0, 0)
 

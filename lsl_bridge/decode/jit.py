@@ -1,35 +1,71 @@
 """Compiles kernels once and keeps them on disk, wherever there is a place that can be written."""
 
+import gc
 import logging
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.compiler_lock import global_compiler_lock
 
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels allocate nothing, so they need neither numba's runtime nor its reference counting.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_KERNEL_SOURCES = ("find", "jit", "rice", "tables", "unpack", "validate")
+
+
+@cache
+def _source_checksum() -> int:
+    return zlib.crc32(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _KERNEL_SOURCES))
+
+
+class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    """numba's cache, except that it notices a changed helper, loads in milliseconds and survives damage."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), _source_checksum(), numba.config.BOUNDSCHECK
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its whole compiler, and scipy with it."""
+        try:
+            return self._load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, result)
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the install folder nor the user's cache can be written
+        dispatcher._cache = _KernelCache(function)
+    return cast(Function, dispatcher)
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, *, inline: bool = False) -> Function:
     """A function that only kernels call; it is cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
+    choose = dispatcher.get_call_template
+    # Otherwise it is compiled once more for each constant that it is called with.
+    dispatcher.get_call_template = lambda types, named: choose(tuple(map(numba.types.unliteral, types)), named)
+    return cast(Function, dispatcher)
 
 
 def hot_helper(function: Function) -> Function:
     """A helper that runs for every frame, and so is compiled into its callers."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return helper(function, inline=True)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -45,6 +81,16 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
-def announce_compiling() -> Iterator[None]:
-    with event.install_listener("numba:compile", _CompileNotice()):
-        yield
+def compiling() -> Iterator[None]:
+    """Around the first calls of kernels. Optimising harder makes them no faster, only slower to compile."""
+    config = numba.config
+    with global_compiler_lock, event.install_listener("numba:compile", _CompileNotice()):
+        usual = config.OPT, config.LOOP_VECTORIZE, gc.isenabled()
+        config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(1), 0
+        gc.disable()
+        try:
+            yield
+        finally:
+            config.OPT, config.LOOP_VECTORIZE, collects = usual
+            if collects:
+                gc.enable()
