@@ -26,7 +26,7 @@ def disk(monkeypatch):
     """It works while this event is set. Queues hold about ten blocks."""
     works, write_at = threading.Event(), Target.write_at
     monkeypatch.setattr(Target, "write_at", lambda *arguments: works.wait(PATIENCE) and write_at(*arguments))
-    monkeypatch.setattr(worker, "MAX_QUEUED_BYTES", 11 * BLOCK_BYTES)
+    monkeypatch.setattr(worker, "MAX_QUEUED_BYTES", 10.5 * BLOCK_BYTES)
     monkeypatch.setattr(worker, "_CAUGHT_UP_BYTES", 3 * BLOCK_BYTES)
     monkeypatch.setattr(worker, "_STUCK_SECONDS", PATIENCE)
     monkeypatch.setattr(background, "_ROOM_TO_RESUME_BYTES", BLOCK_BYTES)

@@ -159,7 +159,8 @@ def test_a_full_disk_is_reported_and_lsl_goes_on(tmp_path):
         psutil.Process(process.pid).rlimit(psutil.RLIMIT_FSIZE, (100_003, 100_003))
         errors = []
         while len(errors) < 4:
-            assert (line := process.stderr.readline())
+            line = process.stderr.readline()
+            assert line, "the bridge has ended"
             errors += [line] * line.startswith("Error")
         _, stamps = listener.wait_for(listener.pull() + 300)
         process.send_signal(signal.SIGINT)
