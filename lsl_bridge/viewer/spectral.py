@@ -10,6 +10,7 @@ from lsl_bridge.viewer.history import History
 
 _MAX_POINTS = 400
 _NOTHING = -100  # dB; only a flat channel is below it
+_DEEPEST = 50  # dB under the strong parts; what fills a gap is lower, and would take up the colours
 _SPECTROGRAM_SECONDS = 30
 _COLUMNS_PER_SECOND = 4
 
@@ -89,6 +90,7 @@ class SpectrogramPlot:
         beside_mains = levels[(np.abs(frequencies - 50) > 2) & (np.abs(frequencies - 60) > 2)]
         if not len(known := beside_mains[beside_mains > _NOTHING]):
             return ""
+        known = known[known > np.percentile(known, 90) - _DEEPEST]
         low, high = np.round(np.percentile(known, (10, 99.5)))
         high = max(high, low + 10)
         self.image.setImage(levels, levels=(low, high))

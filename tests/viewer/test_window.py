@@ -98,7 +98,7 @@ def test_each_switch_removes_what_it_should(window):
 def test_an_artefact_does_not_move_the_rest_of_a_high_passed_trace(qt):
     with contextlib.closing(ViewerWindow(Prepared(), band=(1, 50))) as window:
         window.show()
-        feed(window, 20_000 + 1e4 * (TIMES > 10)[:, None] + wave(2, 0))
+        feed(window, 20_000 + 1e4 * (TIMES > 10)[:, None] + wave(2, 0.2))
         rows, columns = where(window, theme.ACCENT)
         lane = window.traces.area.height() / len(LABELS)
         assert rows[columns < 0.7 * columns.max()] == pytest.approx(6.5 * lane, abs=1.5)
@@ -157,6 +157,13 @@ def test_real_alpha_shows_in_the_spectrum_the_spectrogram_and_at_the_back_of_the
     assert list(window.panel.maps.maps) == ["delta", "theta", "alpha", "beta", "gamma"]
     green = image_pixels(window.panel.maps.maps["alpha"][0])[..., 1]
     assert green[-5, 20] > 200 > 60 > green[4, 20]
+
+
+def test_a_filled_gap_leaves_the_spectrograms_colours_alone(window):
+    values = np.random.default_rng(0).normal(50_000, 10, (3000, 8))
+    values[1000:2000] = np.linspace(values[1000], values[2000], 1000)
+    feed(window, values)
+    assert window.panel.spectrogram.image.getLevels() == pytest.approx([-11, 6], abs=5)  # the noise has -1 dB
 
 
 def test_text_from_the_stream_is_never_markup(window):
