@@ -100,7 +100,7 @@ def command(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: server.stop.set())
 
-    run = ["lsl-bridge", "run", server.source, "--profile", profile]
+    run = ["lsl-bridge", "run", server.source, "--profile", str(server.moved_profile or profile)]
     run += ["--rate", str(rate)] if rate else []
     run += ["--board", server.board_host] if server.needs_address else []
     click.echo(printable(server.source))

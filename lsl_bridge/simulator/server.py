@@ -10,6 +10,8 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
+import yaml
+
 from lsl_bridge.errors import BridgeError, UsageError
 from lsl_bridge.lsl import lsl_clock
 from lsl_bridge.profile import DEFAULT_PROFILE, Profile, load_profile
@@ -46,6 +48,8 @@ class Server:
         self.simulation = Simulation(load_profile(profile), now=self.clock(), connected=False, **options)
         self.board = self.simulation.board
         self.board_host = board_host
+        self.moved_profile: Path | None = None
+        """The profile to give the bridge, if the board could not have its own HTTP port."""
         self.stop = threading.Event()
         self._speaks_http = any(step.http for step in self.simulation.profile.control.start)
         self._thread = threading.Thread(target=self.run, name="simulated-board", daemon=True)
@@ -53,7 +57,7 @@ class Server:
             self.port = self._open_port(str(source or self._usual_source()), stack)
             stack.callback(self.port.close)
             if self._speaks_http:
-                stack.callback(self._serve_http().close)
+                self._serve_http(stack)
             self._resources = stack.pop_all()
         self.source = self.port.source
 
@@ -115,10 +119,7 @@ class Server:
     def _open_port(self, source: str, stack: contextlib.ExitStack) -> Port:
         profile = self.simulation.profile
         scheme = source.partition("://")[0].lower() if "://" in source else "pty"
-        if scheme not in ("pty", "tcp", "listen", "udp") or source.lower().partition(":")[0] in (
-            "ble",
-            "sim",
-        ):
+        if scheme not in ("pty", "tcp", "listen", "udp") or source.lower().partition(":")[0] in ("ble", "sim"):
             raise UsageError(f"A board cannot be offered on {source:.80}.", _FORMS)
         if self.board.keeps_messages and scheme != "udp":
             raise UsageError(
@@ -128,9 +129,7 @@ class Server:
         if self._speaks_http and scheme not in ("listen", "udp"):
             raise UsageError(f"A {profile.name} board calls the bridge.", "Use listen:// or udp://.")
         if scheme == "pty":
-            if source == "pty":
-                source = f"{stack.enter_context(tempfile.TemporaryDirectory(prefix='lsl-bridge-'))}/board"
-            return Pty(Path(source), self.board.baud)
+            return Pty(_temporary_folder(stack) / "board" if source == "pty" else Path(source), self.board.baud)
         address = parse_address(source, profile.link.network.port, binds=scheme == "tcp")
         if scheme == "udp":
             self.simulation.keeps_messages = True
@@ -149,12 +148,18 @@ class Server:
                 return 504, b"Error: Failed to connect to server"
         return answer
 
-    def _serve_http(self) -> WebServer:
-        address = Address(self.board_host, self.simulation.profile.link.network.control_port or 80)
+    def _serve_http(self, stack: contextlib.ExitStack) -> None:
+        profile = self.simulation.profile
         try:
-            return WebServer(address, self._answer_http)
-        except BridgeError as error:
-            raise BridgeError(
-                error.cause,
-                "Give both commands a profile that extends this one with another `link.network.control_port`.",
-            ) from None
+            web = WebServer(Address(self.board_host, profile.link.network.control_port or 80), self._answer_http)
+        except BridgeError:
+            web = WebServer(Address(self.board_host, 0), self._answer_http)
+            moved = profile.model_dump(mode="json")
+            moved["link"]["network"]["control_port"] = web.socket.getsockname()[1]
+            self.moved_profile = _temporary_folder(stack) / "board.yaml"
+            self.moved_profile.write_text(yaml.safe_dump(moved), encoding="utf-8")
+        stack.callback(web.close)
+
+
+def _temporary_folder(stack: contextlib.ExitStack) -> Path:
+    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lsl-bridge-")))

@@ -1,5 +1,6 @@
 """Shared by the tests of boards and of the simulator."""
 
+import socket
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ from lsl_bridge.decode import make_decoder
 from lsl_bridge.decode.base import extra_columns
 from lsl_bridge.profile import load_profile
 from lsl_bridge.simulator import SimulatedTransport
+from tests.support.needs import data_file
 
 # Eight channels as an ADS1299 sends them, and what they mean.
 CHANNELS = bytes.fromhex("000001 FFFFFF 7FFFFF 800000 123456 A0C0A0 000000 FEDCBA")
@@ -19,6 +21,38 @@ OTHER_COUNTS = [9, 10, 11, 12, 13, 14, 15, -16]
 
 def microvolts(counts, gain, volts=4.5):
     return np.array(counts) * volts * 1e6 / np.array(gain) / (2**23 - 1)
+
+
+def beats_message(number, rows, status):
+    body = (
+        f'{{"pkgnum": {number}, "dec_data": [{", ".join([rows] * 160)}], '
+        f'"time_stamp": ["2022-03-04 10:20:30.123456"], "status": [{", ".join([status] * 160)}]}}'
+    ).encode()
+    return len(body).to_bytes(4, "little"), body
+
+
+def _cyton_packet(counter, recorded, aux=bytes(6)):
+    counts = np.rint(recorded / microvolts(1, 24)).astype(int).tolist()
+    return bytes([0xA0, int(counter), *b"".join(n.to_bytes(3, "big", signed=True) for n in counts), *aux, 0xC0])
+
+
+def rebuilt_cyton():
+    """The packets behind a real recording, and its microvolts."""
+    rows = np.loadtxt(data_file("cyton_gui_exact_counts.txt"), delimiter=",", skiprows=5, usecols=range(19))
+    return b"".join(_cyton_packet(row[0], row[1:9], map(int, row[13:])) for row in rows), rows[:, 1:9]
+
+
+def rebuilt_daisy(excerpt):
+    rows = np.loadtxt(data_file("daisy_brainflow_one_drop.csv"), delimiter=",", usecols=range(17))[excerpt]
+    packets = (_cyton_packet(row[0], row[9:]) + _cyton_packet(row[0] + 1, row[1:9]) for row in rows)
+    return b"".join(packets), rows[:, 1:]
+
+
+def free_ports(kind):
+    with socket.socket(type=kind) as one, socket.socket(type=kind) as other:
+        one.bind(("127.0.0.1", 0))
+        other.bind(("127.0.0.1", 0))
+        return one.getsockname()[1], other.getsockname()[1]
 
 
 def decode(profile, *messages, **settings):

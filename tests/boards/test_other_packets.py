@@ -9,19 +9,12 @@ from tests.boards.support import (
     OTHER_CHANNELS,
     OTHER_COUNTS,
     assert_rows,
+    beats_message,
     decode,
     microvolts,
 )
 
 hexadecimal = bytes.fromhex
-
-
-def beats_message(number, rows, status):
-    body = (
-        f'{{"pkgnum": {number}, "dec_data": [{", ".join([rows] * 160)}], '
-        f'"time_stamp": ["2022-03-04 10:20:30.123456"], "status": [{", ".join([status] * 160)}]}}'
-    ).encode()
-    return len(body).to_bytes(4, "little"), body
 
 
 @pytest.mark.parametrize("chips", [1, 2, 3, 4])

@@ -16,17 +16,10 @@ from lsl_bridge.errors import LinkError
 from lsl_bridge.profile import load_profile
 from lsl_bridge.simulator import SimulatedTransport
 from lsl_bridge.simulator.server import Server
-from tests.boards.support import assert_true, stream
+from tests.boards.support import assert_true, free_ports, stream
 from tests.support.live import running, wait_until
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
-
-
-def free_ports(kind):
-    with socket.socket(type=kind) as one, socket.socket(type=kind) as other:
-        one.bind(("127.0.0.1", 0))
-        other.bind(("127.0.0.1", 0))
-        return one.getsockname()[1], other.getsockname()[1]
 
 
 @pytest.mark.parametrize(
@@ -51,6 +44,16 @@ def test_the_bridge_gets_the_truth(name, scheme, tmp_path):
     with Server("pty" if scheme == "pty" else f"{scheme}://127.0.0.1:{port}", path) as server:
         result = stream(server.source, path, 0.1)
     assert_true(result, server.truth)
+
+
+def test_a_board_whose_http_port_is_taken_moves_it(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        path = tmp_path / "local.yaml"
+        path.write_text(f"extends: cyton-wifi\nlink: {{network: {{control_port: {other.getsockname()[1]}}}}}")
+        with Server(f"listen://127.0.0.1:{free_ports(socket.SOCK_STREAM)[0]}", path) as server:
+            result = stream(server.source, load_profile(server.moved_profile).override(board="127.0.0.1"), 0.05)
+    assert_true(result, server.truth)
+    assert not server.moved_profile.exists()
 
 
 @pytest.mark.parametrize("source", [pytest.param("pty", marks=needs_pty), "tcp://127.0.0.1:0"])
