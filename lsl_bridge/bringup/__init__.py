@@ -1,0 +1,1 @@
+"""From an unknown stream of bytes to a working profile: `profiles probe` and `profiles inspect`."""
