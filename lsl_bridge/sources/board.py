@@ -25,7 +25,7 @@ from lsl_bridge.transports import Transport, open_transport
 
 log = logging.getLogger(__name__)
 
-_RETRY_SECONDS = 0.2
+_RETRY_SECONDS = 0.2  # from the start of one attempt to the start of the next
 _FIRST_SAMPLE_SECONDS = 5.0  # opening a port resets some boards
 _IDLE_SECONDS = 0.5
 
@@ -113,6 +113,7 @@ class BoardSource:
 
     def _stay_connected(self, stop: threading.Event) -> None:
         while not stop.is_set():
+            next_attempt = self._link.clock() + _RETRY_SECONDS
             try:
                 self._connect()
                 self._stream(stop)
@@ -121,7 +122,7 @@ class BoardSource:
                 if not has_streamed and not (self._wait and isinstance(error, LinkError)):
                     raise
                 self._lose_link(error)
-                stop.wait(_RETRY_SECONDS)
+                stop.wait(max(0.0, next_attempt - self._link.clock()))
 
     def _connect(self) -> None:
         self._link.heard = Heard()
