@@ -26,6 +26,7 @@ SHORTEST_SECONDS, LONGEST_SECONDS = 2, 600
 _TAKE_SECONDS = 3
 _LOWEST_HERTZ, _HIGHEST_SHARE_OF_RATE = 2, 0.48
 _HIGHEST_VOLTS = 10
+_TOO_FEW_DELIVERIES = "the samples came in too few deliveries; give a longer --duration"
 _NOT_WORN = "nobody wears the electrodes"
 
 
@@ -98,7 +99,11 @@ def check_board(
         report.add(check, each)
     _judge_inputs(report, take, options)
     _judge_clock(report, take.status)
-    report.link |= {"loss": link.judge_loss(driver.statuses), "delay": link.judge_delay(take)}
+    report.link["loss"] = link.judge_loss(driver.statuses)
+    if len(take.delays):
+        report.link["delay"] = link.judge_delay(take)
+    else:
+        report.skipped["delay"] = _TOO_FEW_DELIVERIES
     return report
 
 
@@ -148,4 +153,4 @@ def _judge_clock(report: Report, status: Status) -> None:
     if status.measured_rate_hz:
         report.link["clock"] = link.judge_clock(status.measured_rate_hz, report.rate)
     else:
-        report.skipped["clock"] = "the samples came in too few deliveries"
+        report.skipped["clock"] = _TOO_FEW_DELIVERIES

@@ -15,7 +15,7 @@ from lsl_bridge.stream import Block, EventCode, Marker, StreamDescription
 
 KEPT_SECONDS = 10
 LEAST_SAMPLES = 100
-_SETTLING_SECONDS = 0.3  # the reference takes 0.15 s to start, and the first stamps are held back
+_SETTLING_SECONDS = 0.3  # the reference takes 0.15 s to start
 _RAILED_SHARE_OF_RANGE = 0.99
 _RAILED_SHARE_OF_TIME = 0.01
 _DELAYS_PER_SECOND = 250
@@ -62,7 +62,7 @@ class Collector:
         self._blocks: deque[Block] = deque()
         self._delays = array("d")
         self._received = self._kept = 0
-        self._first_stamp = math.inf
+        self._first_stamp = self._first_heard = math.inf
         self._settled_at: float | None = None
 
     def open(self, description: StreamDescription) -> None:
@@ -84,9 +84,10 @@ class Collector:
         if early := int(np.searchsorted(stamps, self._settled_at)):
             block = Block(block.first_row + early, block.microvolts[early:], stamps := stamps[early:])
         if self.last_heard is not None:
+            self._first_heard = min(self._first_heard, self.last_heard)
             stride = max(1, rate // _DELAYS_PER_SECOND)
             converted = stamps[-block.first_row % stride :: stride] + self.description.compensated_lag
-            self._delays.extend(self.last_heard - converted)
+            self._delays.extend(self.last_heard - converted[converted > self._first_heard])  # the first are held back
         self._blocks.append(block)
         self._received += len(stamps)
         self._kept += len(stamps)

@@ -28,10 +28,10 @@ def test_over_a_serial_port_with_json_and_with_ctrl_c():
         running("check", faulty.source, "--bench", "--json", "--duration", 2) as whole,
         running("check", interrupted.source, "--profile", "cyton") as cut_short,
     ):
-        wait_until(lambda: interrupted.board.streaming, "the test signal")
+        wait_until(lambda: interrupted.board.streaming or cut_short.poll() is not None, "the test signal")
         cut_short.send_signal(signal.SIGINT)
         printed, said = cut_short.communicate(timeout=PATIENCE)
-        assert (cut_short.returncode, printed) == (1, "")
+        assert (cut_short.returncode, printed) == (1, ""), said
         assert said.endswith("Error: The check was stopped, so there is no verdict.\n")
         wait_until(lambda: not interrupted.board.streaming, "the board to stop")
         runs = interrupted.board.runs

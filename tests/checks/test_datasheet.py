@@ -6,8 +6,8 @@ from lsl_bridge.checks import datasheet
 @pytest.mark.parametrize(("rate", "rms", "bits", "decibels"), [(250, 0.14, 19.85, 119.5), (4000, 0.56, 17.84, 107.4)])
 def test_the_arithmetic_agrees_with_the_datasheet_within_the_rounding_of_the_rms(rate, rms, bits, decibels):
     assert datasheet.typical_noise(rate, 24) == rms
-    for formula, printed in ((datasheet.effective_bits, bits), (datasheet.dynamic_range_db, decibels)):
-        assert formula(rms + 0.005, 24, 4.5) < printed < formula(rms - 0.005, 24, 4.5)
+    for formula, printed, digits in ((datasheet.effective_bits, bits, 2), (datasheet.dynamic_range_db, decibels, 1)):
+        assert round(formula(rms + 0.005, 24, 4.5), digits) <= printed <= round(formula(rms - 0.005, 24, 4.5), digits)
 
 
 def test_the_filter_is_3_db_down_where_the_datasheet_says():
