@@ -23,9 +23,9 @@ def check(*arguments):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pty and SIGINT")
 def test_over_a_serial_port_with_json_and_with_ctrl_c():
     with (
-        Server("pty", "ref16-ble", noisy={"C3": 2}) as faulty,
+        Server("pty", "hackeeg", wrong_gain={3: 2}) as faulty,
         Server("pty", "cyton") as interrupted,
-        running("check", faulty.source, "--bench", "--json", "--duration", 2) as whole,
+        running("check", faulty.source, "--profile", "hackeeg", "--bench", "--json", "--duration", 2) as whole,
         running("check", interrupted.source, "--profile", "cyton") as cut_short,
     ):
         wait_until(lambda: interrupted.board.streaming or cut_short.poll() is not None, "the test signal")
@@ -39,8 +39,8 @@ def test_over_a_serial_port_with_json_and_with_ctrl_c():
 
         report = json.loads(whole.communicate(timeout=PATIENCE)[0])
     assert (whole.returncode, report["verdict"]) == (1, "failed")
-    assert [channel["label"] for channel in report["channels"] if channel["verdict"] != "ok"] == ["C3"]
-    assert report["channels"][2]["noise"]["rms_uv"] == pytest.approx(2, rel=0.1)
+    assert [channel["label"] for channel in report["channels"] if channel["verdict"] != "ok"] == ["Ch3"]
+    assert report["channels"][2]["test_signal"]["peak_to_peak_uv"] == pytest.approx(7500, abs=1)
 
 
 def test_the_pages_commands_and_table(bench, monkeypatch):

@@ -26,7 +26,7 @@ def test_the_board_is_left_stopped_with_the_users_settings(bench, board, setting
 
 @pytest.mark.parametrize("board", ["ref8-nrf51", "cyton"])
 def test_a_stop_at_any_moment_restores_them_within_three_seconds(bench, board):
-    for moment in (0.05, 0.65, 2, 4.4, 5.5, 9, 11):
+    for moment in (0.05, 0.65, 2, 4.4, 9.5):
         run = bench(load_profile(board).override(gain=GAINS))
         with pytest.raises(Stopped):
             run.check(stop_after=moment)

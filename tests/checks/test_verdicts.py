@@ -102,7 +102,7 @@ def test_delay_in_bursts_and_fixed(bench):
         "percentile_99_ms": pytest.approx(475, abs=15),
         "fixed_ms": None,
     }
-    delay = bench("ref8-nrf51", delay=0.04).check(bench=True).report.link["delay"].figures
+    delay = bench("ref16-ble", delay=0.04).check(bench=True).report.link["delay"].figures
     assert delay["fixed_ms"] == pytest.approx(40, abs=3)
     assert 40 < delay["median_ms"] < 50
 
