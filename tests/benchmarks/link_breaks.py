@@ -5,6 +5,7 @@ is back until a sample converted after that moment reaches an inlet. All links r
 """
 
 import json
+import math
 import random
 import signal
 import subprocess
@@ -77,7 +78,7 @@ def exercise(server, process, listener, breaks):
         time.sleep(seconds)
         process.send_signal(signal.SIGCONT)
         recovery = round(recovery_seconds(listener, server, server.clock()), 2)
-        lost = int(np.isnan(listener.rows[rows:])[:, 0].sum())
+        lost = sum(math.isnan(row[0]) for row in listener.rows[rows:])
         figures["suspensions"].append({"seconds": seconds, "recovery_seconds": recovery, "samples_lost": lost})
         time.sleep(1)
     asked = time.monotonic()
