@@ -125,14 +125,19 @@ def _groups(worth: Floats, size: int, channels: int | None) -> tuple[list[range]
         sums[:, (counts % channels != 0) & ((channels % counts != 0) | (counts % 8 != 0))] = _UNFIT
     scores = sums + np.where(counts % (channels or 8) == 0, _WHOLE_CHIPS_BONUS, 0)
     scores[sums <= 0] = _UNFIT
-    index = int(scores.max(axis=0).argmax())
-    scores, count = scores[:, index], index + 1
+    # One row can be lengthened by a lucky neighbour, so shorter ones may cover more of the frame.
+    longest = int(scores.max(axis=0).argmax()) + 1
+    choices = [_rows_of(scores[:, count - 1], count, size) for count in range(longest, max(0, longest - 3), -1)]
+    return max(choices, key=lambda choice: choice[1])
+
+
+def _rows_of(scores: Floats, count: int, size: int) -> tuple[list[range], float]:
     groups: list[range] = []
     total, least = 0.0, max(0.0, 0.5 * scores.max())
     while scores[at := int(scores.argmax())] > least:
         groups.append(range(at, at + count * size, size))
         total += scores[at]
-        scores[np.arange(at - count * size + 1, at + count * size) % len(worth)] = _UNFIT
+        scores[np.arange(at - count * size + 1, at + count * size) % len(scores)] = _UNFIT
     # Lone values are found in any restless bytes, so they must not outweigh a row.
     return groups, total * (1 if count > 2 else 0.5)
 

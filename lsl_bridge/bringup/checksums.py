@@ -19,6 +19,7 @@ _NAMED = ("crc8", "crc16-ccitt-false", "crc16-xmodem", "crc16-modbus", "crc32")
 _BATCH = 9  # frames that must agree exactly
 _BATCHES = 3  # in case one holds a damaged frame
 _MAX_ENDS = 12
+_LONG_FRAME = 512  # bytes; the work on a CRC grows with their square
 _MAX_STARTS = 10
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -43,7 +44,7 @@ def find_checksum(frames: Frames, samples: set[int], ramps: set[int]) -> Check |
     near_an_edge = [column for column in range(size) if any((column + n) % size not in samples for n in range(5))]
     ends = [column + 1 for column in near_an_edge if changing[column] and column not in ramps]
     ends.sort(key=lambda end: (end - 1 in samples, not busy[end - 1]))
-    for end in ends[:_MAX_ENDS]:
+    for end in ends[: _MAX_ENDS if size < _LONG_FRAME else 2]:
         later = [column for column in range(end, end + size - 2) if changing[column]]
         before_samples = next((n for n, column in enumerate(later) if column % size in samples), len(later))
         for start in later[: min(before_samples + 1, _MAX_STARTS)]:
@@ -78,6 +79,8 @@ def _rule(batch: Octets, size: int, order: Literal["little", "big"]) -> Keys | N
     for negate in (False, True):
         if len(set((stored + (sums if negate else -sums)) % 256**size)) == 1:
             return {"kind": "sum"} | ({"negate": True} if negate else {})
+    if any(len(set(column)) < _BATCH - 3 for column in batch.T[-size:]):
+        return None  # every byte of a CRC is as good as random
     for reflect in (False, True):
         words = [
             row.tobytes() + int(crc).to_bytes(size, "little" if reflect else "big")

@@ -70,6 +70,10 @@ class Frames:
         steps: Integers = (numbers[self.pairs + self.turn] - numbers[self.pairs] + half & 2 * half - 1) - half
         return steps
 
+    def from_column(self, column: int) -> "Frames":
+        """With each row's frame, once its beginning is known, in place of both halves."""
+        return Frames(self.size, self.starts + column, np.tile(self.rows[:, column : column + self.size], 2), self.turn)
+
     def column_of(self, positions: Integers) -> Integers:
         """The columns of those places in the stream that lie in a row, or less than a frame before one."""
         row = np.minimum(np.searchsorted(self.starts, positions), len(self.starts) - 1)

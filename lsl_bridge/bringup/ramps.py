@@ -67,13 +67,18 @@ def _ramps_of(frames: Frames, size: int, big_endian: bool) -> list[Ramp]:
 
 
 def _top_byte_belongs(frames: Frames, numbers: Integers, size: int, steps: Integers) -> bool:
-    """It changes when the bytes below it overflow, and only then."""
+    """It takes the carry from the bytes below it, so that the step is the same then as at other times."""
     bits = 8 * (size - 1)
     lower, top = numbers & (1 << bits) - 1, frames.steps(numbers >> bits, 8)
-    carries = lower[frames.pairs + frames.turn] < lower[frames.pairs]
-    telling = steps[(top != 0) | carries]
     usual = np.median(steps)
-    return bool(top.any() and np.mean((telling > 0) & (telling < 20 * usual) & (top[(top != 0) | carries] > 0)) > 0.6)
+    unbroken = np.abs(frames.steps(numbers - int(usual) * np.arange(len(numbers)), bits)) < (1 << bits) / 4
+    carries = lower[frames.pairs + frames.turn] < lower[frames.pairs]
+    if not top.any() or not carries.any():
+        return False
+    if usual >= 1 << bits - 1:  # the lower bytes overflow all the time
+        return bool(carries.all() or abs(np.median(steps[carries]) - np.median(steps[~carries])) < (1 << bits) * 0.75)
+    telling = steps[((top != 0) | carries) & unbroken]
+    return len(telling) > 0 and bool(np.mean(np.abs(telling - usual) < (1 << bits) / 2) > 0.6)
 
 
 def _early_wrap(frames: Frames, numbers: Integers, steps: Integers, step: int) -> int | None:
