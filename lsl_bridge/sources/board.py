@@ -14,7 +14,7 @@ from lsl_bridge.control.dialogue import Dialogue
 from lsl_bridge.control.native import NativeController
 from lsl_bridge.control.settings import uses_microamps
 from lsl_bridge.decode.base import extra_columns
-from lsl_bridge.errors import LinkError, Stopped, UsageError
+from lsl_bridge.errors import BridgeError, LinkError, Stopped, UsageError
 from lsl_bridge.lsl import lsl_clock
 from lsl_bridge.outputs.capture import CaptureWriter
 from lsl_bridge.profile import Profile
@@ -98,7 +98,7 @@ class BoardSource:
         finally:
             self._bad_frames_at_stop = self._pipeline.decoder.bad_frames  # replies to the stop are not faults
             try:
-                with contextlib.suppress(LinkError):
+                with contextlib.suppress(BridgeError):
                     self._controller.stop(self._listen if self._is_started else self._discard)
                 self._session.deliver(sink, self._pipeline.finish())
             finally:
@@ -117,12 +117,17 @@ class BoardSource:
             try:
                 self._connect()
                 self._stream(stop)
-            except (LinkError, UsageError) as error:
-                has_streamed = self._state in ("streaming", "reconnecting")
-                if not has_streamed and not (self._wait and isinstance(error, LinkError)):
+            except BridgeError as error:
+                if not self._is_worth_retrying(error):
                     raise
                 self._lose_link(error)
                 stop.wait(max(0.0, next_attempt - self._link.clock()))
+
+    def _is_worth_retrying(self, error: BridgeError) -> bool:
+        if isinstance(error, LinkError):
+            return self._wait or self._state in ("streaming", "reconnecting")
+        # These settings have worked, so the refusal comes from a device that is half awake, or is another one.
+        return self._state == "reconnecting" and not self._is_started
 
     def _connect(self) -> None:
         self._link.heard = Heard()
@@ -204,7 +209,7 @@ class BoardSource:
             self._announce("link_restored", EventCode.LINK_RESTORED, now)
         self._state, self._last_trouble = "streaming", ""
 
-    def _lose_link(self, error: LinkError | UsageError) -> None:
+    def _lose_link(self, error: BridgeError) -> None:
         now = self._link.clock()
         if self._is_started:
             self._is_started = False

@@ -1,7 +1,8 @@
 """Breaks each kind of link 100 times under the real command, then suspends and resumes the process.
 
 The breaks take turns: a disconnection, a reboot, and silence. Recovery is the time from the moment that the board
-is back until a sample converted after that moment reaches an inlet. All links run side by side, for about 7 minutes.
+is back until a sample converted after that moment reaches an inlet, so it includes the board's own start-up
+dialogue. A short silence needs no reconnection. All links run side by side, for about 7 minutes.
 """
 
 import json
@@ -81,13 +82,24 @@ def exercise(server, process, listener, breaks):
         lost = sum(math.isnan(row[0]) for row in listener.rows[rows:])
         figures["suspensions"].append({"seconds": seconds, "recovery_seconds": recovery, "samples_lost": lost})
         time.sleep(1)
+    return figures | {"exit_seconds": exit_seconds(process, listener)}
+
+
+def exit_seconds(process, listener):
     asked = time.monotonic()
     process.terminate()
     wait_until(lambda: listener.pull() and process.poll() is not None, "the exit")
-    return figures | {
-        "exit_seconds": round(time.monotonic() - asked, 2),
-        "exit_status": process.wait(PATIENCE),
-    }
+    assert process.returncode == 0
+    return round(time.monotonic() - asked, 2)
+
+
+def exit_seconds_while_silent(server, command, name):
+    """The slowest way to stop: the bridge waits in vain for the board's answer."""
+    with running(*command, stderr=subprocess.DEVNULL) as process:
+        listener = Listener(name)
+        listener.wait_for(250)
+        server.simulation.outage(PATIENCE)
+        return exit_seconds(process, listener)
 
 
 def measure_link(link, profile, bluez, breaks):
@@ -100,6 +112,7 @@ def measure_link(link, profile, bluez, breaks):
             listener = Listener(name)
             figures = exercise(server, process, listener, breaks)
         counts = json.loads(summary.read_text())
+        figures["exit_seconds_while_silent"] = exit_seconds_while_silent(server, command, name)
     result = audit(listener, server.board, GAIN)
     errors_ms = 1000 * np.abs(result.stamp_errors - np.median(result.stamp_errors))
     return figures | {
