@@ -23,7 +23,7 @@ static struct chip {
 
 static const char *violation;
 static bool reset_pin_low, start_pin_high, converting;
-static uint32_t pulses, next_index, next_time, next_half_microsecond;
+static uint32_t pulses, next_index, next_time, next_fraction;
 
 struct model_faults model_faults;
 model_signal *model_electrodes = signal_pattern;
@@ -83,10 +83,12 @@ static uint32_t period_in_half_microseconds(void) {
     return UINT32_C(125) << (chips[0].registers[R_CONFIG1] & 7);
 }
 
+/* Fractions are 2048ths of a microsecond. */
 static void schedule(uint32_t periods) {
-    uint32_t period = period_in_half_microseconds(), halves = periods * (period % 2) + next_half_microsecond;
-    next_time += periods * (period / 2) + halves / 2;
-    next_half_microsecond = halves % 2;
+    uint32_t period = period_in_half_microseconds() * (uint32_t)(1024 + model_faults.slowness);
+    uint32_t fractions = periods * (period % 2048) + next_fraction;
+    next_time += periods * (period / 2048) + fractions / 2048;
+    next_fraction = fractions % 2048;
 }
 
 static void check_ready_to_convert(void) {
@@ -109,7 +111,7 @@ static void update_converting(void) {
     bool wanted = is_alive(0) && (start_pin_high || chips[0].started_by_command);
     if (wanted && !converting) {
         check_ready_to_convert();
-        next_index = next_half_microsecond = 0;
+        next_index = next_fraction = 0;
         next_time = port_micros() + 4; /* four periods and nine clocks to the first data */
         schedule(4);
     }

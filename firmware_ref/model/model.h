@@ -22,6 +22,7 @@ struct model_faults {
     uint32_t loose_electrodes; /* a mask of channels */
     uint32_t stuck_chips;      /* a mask of chips that ignore writes to CH1SET */
     uint32_t late_reads;       /* this many reads overlap the next conversion */
+    int32_t slowness;          /* 1024ths by which the oscillator's period is too long */
 };
 
 extern struct model_faults model_faults;

@@ -29,8 +29,11 @@ log = logging.getLogger(__name__)
 _REPEAT_SECONDS = 0.3
 _REPLY_SECONDS = 2.5
 _KEPT_BYTES = 1 << 22
-_FIRST_PINGS, _FIRST_PING_SECONDS = 24, 0.0173  # the first stamps depend on these
-_PING_SECONDS = 0.2371  # not round, so that pings sweep across a radio's connection interval
+_FIRST_PINGS, _FIRST_PING_SECONDS = 8, 0.015  # the first stamps depend on these
+_EARLY_PINGS, _EARLY_PING_SECONDS = 300, 0.03  # if the link has room
+_PING_SECONDS = 0.24
+_PONG_BYTES = 35
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _RESEND_CHECK_SECONDS = 0.01
 _MAX_REQUESTS = 8
 _REQUEST_SECONDS = 0.5  # of samples; a request that is repeated in vain wastes no more
@@ -64,6 +67,7 @@ class NativeController(Controller):
         self._heard: list[Arrival] = []
         self._resends = False
         self._pings = 0
+        self._spare_bytes_per_second = 0.0
         self._next_ping = self._last_request = -math.inf
 
     def start(self) -> Started:
@@ -90,7 +94,7 @@ class NativeController(Controller):
         if now >= self._next_ping:
             self._send(Type.PING, TOKEN.pack(self._link.clock()))
             self._pings += 1
-            self._next_ping = now + (_FIRST_PING_SECONDS if self._pings < _FIRST_PINGS else _PING_SECONDS)
+            self._next_ping = now + self._ping_interval()
         if self._resends and self._pipeline.holes:
             self._ask_again(now)
             return min(self._next_ping, now + _RESEND_CHECK_SECONDS)
@@ -117,6 +121,15 @@ class NativeController(Controller):
     def _patience(self) -> float:
         """Seconds after which a command has probably been lost, or its answer has."""
         return 0.03 + 1.5 * self._pipeline.round_trip
+
+    def _ping_interval(self) -> float:
+        """Uneven, so that pings sweep across a radio's connection interval."""
+        seconds = _PING_SECONDS
+        if self._pings < _FIRST_PINGS:
+            seconds = _FIRST_PING_SECONDS
+        elif self._pings < _EARLY_PINGS and self._spare_bytes_per_second > 0:
+            seconds = min(seconds, max(_EARLY_PING_SECONDS, 2 * _PONG_BYTES / self._spare_bytes_per_second))
+        return seconds * (0.5 + self._pings * _GOLDEN_RATIO % 1)
 
     def _forget_requests(self) -> None:
         for hole in self._pipeline.holes:
@@ -151,14 +164,19 @@ class NativeController(Controller):
         return board
 
     def _configure(self, board: Descriptor) -> Descriptor:
+        profile = self._profile
+        board_capacity = board.link_bytes_per_second or math.inf
+        link_capacity = self._link.transport.bytes_per_second or math.inf
         framing = choose_framing(
-            self._profile,
-            board_capacity=board.link_bytes_per_second or math.inf,
-            link_capacity=self._link.transport.bytes_per_second or math.inf,
+            profile,
+            board_capacity=board_capacity,
+            link_capacity=link_capacity,
             max_samples=board.max_samples_per_frame,
             can_compress=Ability.COMPRESSION in board.abilities,
         )
-        settings = encode_settings(self._profile, framing)
+        needed = framing.bytes_per_second(8 * board.chips, profile.rate)
+        self._spare_bytes_per_second = min(board_capacity, link_capacity) - needed
+        settings = encode_settings(profile, framing)
         self._command(Type.CONFIGURE, settings)
         board = self._describe()
         asked, confirmed = describe_settings(settings), describe_settings(board.settings)

@@ -88,6 +88,8 @@ class Pong:
     sent: float
     """When the ping left, on our clock."""
     counter: int
+    timer: float
+    """Seconds on the board's timer at that conversion."""
     received_after: float
     """Seconds from that conversion to the ping's arrival at the board; likewise `answered_after`."""
     answered_after: float
@@ -96,7 +98,8 @@ class Pong:
     def parse(cls, payload: bytes) -> Self:
         """Raises `struct.error`."""
         sent, received, answered, counter, converted = _PONG.unpack_from(payload)
-        return cls(sent, counter, signed32(received - converted) / 1e6, signed32(answered - converted) / 1e6)
+        received_after, answered_after = signed32(received - converted) / 1e6, signed32(answered - converted) / 1e6
+        return cls(sent, counter, converted / 1e6, received_after, answered_after)
 
 
 @dataclass(frozen=True, slots=True)

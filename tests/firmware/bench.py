@@ -16,7 +16,7 @@ def _structure(names):
 _Settings = _structure(
     "link_rate loss_percent storage_blocks storage_latency storage_broken missed_pulses main_loop_stuck serial"
 )
-_Faults = _structure("absent_chips loose_electrodes stuck_chips late_reads")
+_Faults = _structure("absent_chips loose_electrodes stuck_chips late_reads slowness")
 
 
 class Bench:

@@ -14,6 +14,7 @@ from tests.support.outcome import Outcome
 from tests.support.virtual import run_virtual
 
 NARROW_BLE = {"interval": 0.015, "packet_bytes": 20, "burst": 4, "slotted": True}
+SLOWNESS = 3
 
 
 class BenchLink(Transport):
@@ -22,7 +23,7 @@ class BenchLink(Transport):
     Every `interval`, the board's bytes leave in up to `burst` packets. A command is one packet, and with
     `slotted` it waits for the same moments, as on BLE. `loss` is the share of packets dropped each way,
     `delays` are to the board and back, and `jitter` is the mean of an exponential delay on top. The board's
-    clock runs at `speed`.
+    timer runs at `speed`, and its converters 0.3% slower than that.
     """
 
     description = identity = "the virtual link"
@@ -40,14 +41,14 @@ class BenchLink(Transport):
         delays=(0.002, 0.002),
         jitter=0.0,
         outage=(math.inf, math.inf),
-        speed=1.0,
+        speed=1.00003,
         seed=1,
     ):
         self.board, self.now, self._end = board, 0.0, seconds
         self.bytes_sent = self.packets_lost = 0
         self._interval, self._packet_bytes, self._burst = interval, packet_bytes, burst
         self._loss, self._delays, self._jitter, self._outage, self._speed = loss, delays, jitter, outage, speed
-        self._slotted = slotted
+        self._slotted, board.faults.slowness = slotted, SLOWNESS
         self._random = random.Random(seed)
         self._to_board, self._to_bridge, self._unsent = deque(), deque(), bytearray()
         self._next_burst, self._board_microseconds = 0.0, 0
@@ -60,7 +61,7 @@ class BenchLink(Transport):
     def conversion_times(self, counters, rate):
         """The true times of data-ready pulses, from the model's own schedule."""
         next_pulse = (self.board.next_pulse() - self._timer_at_zero) / 1e6
-        return (next_pulse + (counters - self.conversions) / rate) / self._speed
+        return (next_pulse + (counters - self.conversions) * (1 + SLOWNESS / 1024) / rate) / self._speed
 
     def open(self, stop):
         if self._is_down():
