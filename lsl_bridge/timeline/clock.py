@@ -1,16 +1,14 @@
 """When each row was converted, as far as arrival times can tell.
 
-The hull's line is robust but noisy, since it rests on two arrivals. So it serves to judge lateness, and a second
-fit gives the timestamps. That fit lets every punctual arrival count, by exp(-delay / s),
-where s is part of the delay's usual spread: a small s would give the hull again, and a large one least squares. Old
-arrivals fade, and the curve may bend a little, as a warming oscillator does.
+The hull's line is robust but noisy, since it rests on two arrivals. So it serves to judge lateness, and a second fit, to
+the edges of all the punctual arrivals, gives the timestamps. Old arrivals fade from it.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lsl_bridge.timeline.edges import USUAL_BEND, EdgeFit
 from lsl_bridge.timeline.hull import HullLine
 
 _SLOT_SECONDS = 0.025  # only the most punctual arrival of each is kept
@@ -18,10 +16,7 @@ _CAPACITY = 4096
 _LEAST_POINTS = 30
 _FADE_POINTS, _FADE_SECONDS = 300, (15.0, 40.0)  # a link with few arrivals needs a longer memory
 _FADES_KEPT = 4
-_REFIT_SECONDS = (0.2, 1.0)
-_SOFTNESS = 0.7
-_USUAL_BEND = 1e-6  # change of rate per second
-_ITERATIONS = 3
+_REFIT_SECONDS = (0.2, 1.5)
 
 
 class ClockModel:
@@ -46,8 +41,8 @@ class ClockModel:
         self.hull.forget_offset()
         self._last_row = -1
         self._curve = None
-        self._count = self._drops_averaged = 0
-        self._drop = 0.0
+        self._count = 0
+        self._edges = EdgeFit()
         self._slot_end = self._next_fit = self._last_arrival = -math.inf
         self._best = (0, 0.0)
 
@@ -91,15 +86,16 @@ class ClockModel:
         delays = arrivals[first:] - hull.time_of(anchor) - ages
         recent = delays[-_FADE_POINTS * 3 :]
         usual = max(0.0, np.partition(recent, len(recent) // 4)[len(recent) // 4])
-        punctual = np.abs(delays) < 6 * usual + 2 * hull.period + 0.002 + 2 * _USUAL_BEND * ages**2
+        punctual = np.abs(delays) < 6 * usual + 2 * hull.period + 0.002 + 2 * USUAL_BEND * ages**2
         self._curve = None
         if not hull.is_steady or np.count_nonzero(punctual) < _LEAST_POINTS:
             return
         ages, delays = ages[punctual], delays[punctual]
-        (offset, slope, bend), drop = _fit_curve(ages, delays, np.exp(ages / fade))
-        self._drops_averaged = min(self._drops_averaged + 1, 30)
-        self._drop += (drop - self._drop) / self._drops_averaged
-        time = hull.time_of(anchor) + offset - self._drop
+        try:
+            offset, slope, bend = self._edges.fit(ages, delays, np.exp(ages / fade))
+        except np.linalg.LinAlgError:
+            return
+        time = hull.time_of(anchor) + offset
         if math.isfinite(time) and abs(slope) < 0.01:
             self._curve = (anchor, time, hull.period * (1 + slope), bend * hull.period**2 / 2)
             self._fits += 1
@@ -111,28 +107,3 @@ class NominalClock(ClockModel):
     def observe(self, row: int, arrival: float) -> None:
         if not self.hull.version:
             self.hull.observe(0, arrival)
-
-
-def _fit_curve(
-    ages: NDArray[np.float64], delays: NDArray[np.float64], weights: NDArray[np.float64]
-) -> tuple[list[float], float]:
-    """Offset, slope and bend by Newton's method, and how far the lowest delays lie under that curve."""
-    terms = np.stack([np.ones_like(ages), ages, ages * ages / 2])
-    weighted = terms * weights
-    stiffness = np.diag([1e-9, 1e-9, 0.0])
-    stiffness[2, 2] = 1e-9 + delays.var() / _USUAL_BEND**2
-    curve = np.linalg.solve(weighted @ terms.T + stiffness, weighted @ delays)
-    for _ in range(_ITERATIONS):
-        residuals = delays - curve @ terms
-        lowest, low, median = np.sort(residuals)[[0, len(ages) // 50, len(ages) // 2]]
-        softness = max(_SOFTNESS * (median - low), (median - lowest) / 5, 1e-6)
-        pulls = np.exp((lowest - residuals) / softness)
-        mean_pull = pulls @ weights / weights.sum()
-        pulls /= mean_pull
-        level = lowest - softness * math.log(mean_pull)
-        curve[0] += level
-        stiffness[2, 2] = 1e-9 + pulls.var() * (softness / _USUAL_BEND) ** 2
-        curve += np.linalg.solve(
-            (weighted * pulls) @ terms.T + stiffness, softness * (weighted @ (1 - pulls)) - stiffness @ curve
-        )
-    return curve.tolist(), float(level - low)

@@ -168,14 +168,16 @@ class Sequencer:
     def _missing_rows(self, run: Run, step: int, lateness: float) -> tuple[int, bool, bool]:
         """The rows before `run`, whether the clock alone counted them, and whether the board restarted."""
         period, tolerance = self._line.period, self._tolerance()
+        # Until the link's habits are known, a short pause on a link that stayed up may be only one of them.
+        doubt = _UNCOUNTED_SUSPICION_SECONDS if self._continuity == "continues" and not self._line.is_steady else 0.0
         if self.wrap and self._continuity != "restarts":
             turn = self.wrap * period
             turns = max(0, math.floor(lateness / turn + 0.25))
             misfit = lateness - turns * turn
-            if run.since_start is None or not step:
+            if run.since_start is None or 0 <= step <= _FEW_ROWS:
                 fits = self._turns(lateness) is not None or misfit < 0
             else:
-                fits = _JITTER_SECONDS - tolerance <= misfit <= tolerance
+                fits = _JITTER_SECONDS - tolerance <= misfit <= max(tolerance, doubt if run.since_start else 0.0)
             if fits and step + turns * self.wrap >= 0:
                 return step + turns * self.wrap, tolerance > turn / 4 and turns > 0, False
             if step < 0 and self._line.is_steady and abs(lateness) <= tolerance < -step * period:
@@ -185,7 +187,7 @@ class Sequencer:
             if blind and _LARGEST_BLIND_STEP_BACK < -step <= self.wrap // 2 <= 2**15:
                 return step + self.wrap, True, False
         rows = step + round(lateness / period)
-        return rows if rows > _FEW_ROWS else 0, True, True
+        return rows if rows > max(_FEW_ROWS, doubt / period) else 0, True, True
 
     def _accept_held(
         self,

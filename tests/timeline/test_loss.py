@@ -185,7 +185,7 @@ def daisy_packets(counter, counts):
     return half(counter, counts[8:]) + half(counter + 1, counts[:8])
 
 
-def test_real_restart_in_480_ms_bursts():
+def test_real_restart_in_480_ms_bursts(caplog):
     lines = data_file("daisy_gui_restart.txt").read_text().splitlines()[5:]
     rows = [line.split(",") for line in lines]
     counts = [[round(float(cell) / 4.5e6 * (2**23 - 1) * 0.999) for cell in row[1:17]] for row in rows]
@@ -198,6 +198,7 @@ def test_real_restart_in_480_ms_bursts():
     assert outcome.status.counter_restarts == 1
     assert outcome.status.samples_discarded == 2  # the repeat, and the half-sized sample after the restart
     assert outcome.status.samples_received == 2998
+    assert not caplog.text
 
 
 def test_real_repeats_and_backward_steps_invent_no_gap():

@@ -26,11 +26,34 @@ def test_slow_board_in_irregular_30_ms_bursts(profile, seed):
 
 
 @pytest.mark.parametrize("profile", ["cyton", "cyton-daisy"])
-@pytest.mark.parametrize("ppm", [-3100, 0, 150])
-def test_480_ms_bursts(profile, ppm):
-    outcome, truth = simulate(80, profile, ppm=ppm, bursts=0.48, jitter=0.001)
+@pytest.mark.parametrize(("ppm", "seconds"), [(-3100, 0.48), (0, 0.48), (150, 0.479)])
+def test_480_ms_bursts(profile, ppm, seconds):
+    outcome, truth = simulate(80, profile, ppm=ppm, bursts=seconds, jitter=0.001)
     assert error_about_median(outcome.stamps[truth > 30], truth[truth > 30]) < 2e-3
     assert not outcome.gaps
+
+
+def test_bursts_in_step_with_the_samples_hide_drift_of_up_to_one_period():
+    """Until a burst holds one sample more, these arrivals are those of a board with no drift."""
+    outcome, truth = simulate(80, "cyton-daisy", ppm=150, bursts=0.48)
+    assert error_about_median(outcome.stamps, truth) < 0.008
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_slow_board_in_bursts_at_random_intervals(seed):
+    truth = START + np.arange(10_000) * PERIOD / 0.9969
+    reads = START + np.cumsum(np.random.default_rng(seed).uniform(0.015, 0.045, 1500))
+    ends = np.searchsorted(truth, reads)
+    outcome = run([(b"".join(map(packet, range(a, b))), t) for a, b, t in zip([0, *ends], ends, reads, strict=False)])
+    assert error_about_median(outcome.stamps[2500:], truth[2500:]) < 0.5e-3
+
+
+def test_link_that_grows_jittery_does_not_move_the_stamps():
+    truth = START + np.arange(15_000) * PERIOD / 1.001
+    delays = np.random.default_rng(1).exponential(np.where(truth < START + 30, 0.0005, 0.004))
+    arrivals = np.maximum.accumulate(truth + delays)
+    outcome = run([(packet(n), time) for n, time in enumerate(arrivals)])
+    assert error_about_median(outcome.stamps[2500:], truth[2500:]) < 0.5e-3
 
 
 @pytest.mark.parametrize("ppm", [-25000, 25000])
