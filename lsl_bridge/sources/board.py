@@ -97,6 +97,8 @@ class BoardSource:
                 self._stay_connected(stop)
         finally:
             self._bad_frames_at_stop = self._pipeline.decoder.bad_frames  # replies to the stop are not faults
+            if self._is_started:
+                self._record(Kind.STOPPING, self._link.clock())
             try:
                 with contextlib.suppress(BridgeError):
                     self._controller.stop(self._listen if self._is_started else self._discard)
