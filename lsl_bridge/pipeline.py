@@ -17,7 +17,7 @@ from lsl_bridge.stream import Block, Fill, Marker
 from lsl_bridge.timeline.assembler import Assembler
 from lsl_bridge.timeline.clock import ClockModel, NominalClock
 from lsl_bridge.timeline.contact import ContactMonitor
-from lsl_bridge.timeline.link_delay import LinkDelay
+from lsl_bridge.timeline.link_delay import PingedClock
 from lsl_bridge.timeline.reorder import Hole, Reorderer
 from lsl_bridge.timeline.sequencer import Continuity, Gap, Sequencer
 from lsl_bridge.timeline.strays import StrayFilter
@@ -55,16 +55,14 @@ class Pipeline:
         self.round_trip = 0.05
         """Seconds that its pings take."""
         self._rate = profile.rate
-        self._clock = (ClockModel if timed else NominalClock)(profile.rate)
-        self._link_delay = LinkDelay(self._clock)
-        self._filter_delay = profile.filter_delay / profile.rate
+        self._clock = ((PingedClock if profile.protocol else ClockModel) if timed else NominalClock)(profile.rate)
         self._recovery_wait = profile.max_delay if max_delay is None else max_delay
         self._is_native = profile.protocol is not None
         self._reorder_wait = (_REORDER_SECONDS if max_delay is None else max_delay) if may_reorder else 0.0
         self._reorderer = Reorderer(self._reorder_wait) if self._is_native or may_reorder else None
         self._strays = StrayFilter()
         self._sequencer = Sequencer(self._clock, profile.layout.invalid_after_start)
-        self._assembler = Assembler(self._clock, self._lag, fill)
+        self._assembler = Assembler(self._clock, profile.filter_delay / profile.rate, fill)
         self._contact: ContactMonitor | None = None
         self._warming: list[Run | Gap] | None = [] if timed else None
         self._first_arrival = math.inf
@@ -123,7 +121,6 @@ class Pipeline:
                 self.decoder.restart_counter()
                 self._reorderer.begin_at_zero()
                 self._sequencer.begin_at_zero()
-                self._link_delay.forget_pings()
                 self._newest_position = 0
         else:
             self._sequencer.interrupt(continuity)
@@ -151,13 +148,10 @@ class Pipeline:
         if clock.hull.observed_seconds >= _SECONDS_TO_MEASURE_RATE:
             status.measured_rate_hz = 1 / clock.period
         status.delivery_delay_ms = None if self._mean_age is None else 1000 * self._mean_age
-        link_delay = self._link_delay.last_known
+        link_delay = clock.link_delay if isinstance(clock, PingedClock) else None
         status.link_delay_ms = None if link_delay is None else 1000 * link_delay
         status.battery_volts = self._battery_volts or self.decoder.battery_volts
         status.channels = self._contact.channels if self._contact else []
-
-    def _lag(self) -> float:
-        return self._filter_delay + self._link_delay.seconds()
 
     def _sequence(self, runs: list[Run]) -> list[Run | Gap]:
         if not runs:
@@ -206,7 +200,7 @@ class Pipeline:
     def _review(self, block: Block, now: float | None) -> None:
         clock = self._clock
         if now is not None and clock.hull.observed_seconds:
-            age = max(0.0, now - clock.time_of(block.first_row + len(block.timestamps) // 2))
+            age = max(0.0, now - clock.hull.time_of(block.first_row + len(block.timestamps) // 2))
             self._mean_age = age if self._mean_age is None else 0.8 * self._mean_age + 0.2 * age
         is_off = abs(clock.period * self._rate - 1) > _NOTABLE_RATE_ERROR
         if is_off and not self._rate_judged and clock.hull.observed_seconds > _SECONDS_TO_JUDGE_RATE:
@@ -236,8 +230,9 @@ class Pipeline:
         if not 0 <= arrival - pong.sent < _LONGEST_PING_SECONDS:
             return
         self.round_trip += 0.2 * (arrival - pong.sent - self.round_trip)
-        if (row := self._sequencer.row_of(self._position_of(pong.counter))) is not None:
-            self._link_delay.add(row, pong.sent - pong.received_after, arrival - pong.answered_after)
+        row = self._sequencer.row_of(self._position_of(pong.counter))
+        if row is not None and isinstance(self._clock, PingedClock):
+            self._clock.add_ping(row, pong.timer, pong.sent - pong.received_after, arrival - pong.answered_after)
 
     def _position_of(self, counter: int) -> int:
         return self._newest_position + signed32(counter - self._newest_position)

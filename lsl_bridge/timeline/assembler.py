@@ -1,7 +1,5 @@
 """Turns numbered runs and gaps into stamped blocks and their markers."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,9 +14,9 @@ _LARGEST_SLEW = 0.25  # of a period, so stamps always rise
 
 
 class Assembler:
-    """`lag` gives the seconds by which the clock model's line follows the signal."""
+    """`lag` is the seconds by which the clock model's line follows the signal."""
 
-    def __init__(self, clock: ClockModel, lag: Callable[[], float], fill: Fill) -> None:
+    def __init__(self, clock: ClockModel, lag: float, fill: Fill) -> None:
         self.samples_received = self.samples_lost = self.samples_lost_estimated = self.gaps = 0
         self._clock = clock
         self._lag = lag
@@ -51,7 +49,7 @@ class Assembler:
 
     def _advance(self, row: int, rows: int) -> tuple[float, float]:
         """The stamp before these rows, and the step between theirs: the period, slewed towards the model."""
-        clock, lag, ahead = self._clock, self._lag(), max(rows, self._slew_rows)
+        clock, lag, ahead = self._clock, self._lag, max(rows, self._slew_rows)
         period = clock.period
         before = clock.time_of(row - 1) - lag if self._last_stamp is None else self._last_stamp
         slew = (clock.time_of(row - 1 + ahead) - lag - before) / ahead - period

@@ -23,18 +23,12 @@ class ClockModel:
     def __init__(self, rate: float) -> None:
         self.hull = HullLine(rate)
         self._points = np.empty((2, _CAPACITY))
-        self._fits = 0
         self._curve: tuple[int, float, float, float] | None = None
         self.forget_offset()
 
     @property
     def period(self) -> float:
         return self._curve[2] if self._curve else self.hull.period
-
-    @property
-    def version(self) -> int:
-        """Changes whenever `time_of` does."""
-        return -self._fits if self._curve else self.hull.version
 
     def forget_offset(self) -> None:
         """The rows to come are not in step with the earlier ones. The rate is kept."""
@@ -98,12 +92,11 @@ class ClockModel:
         time = hull.time_of(anchor) + offset
         if math.isfinite(time) and abs(slope) < 0.01:
             self._curve = (anchor, time, hull.period * (1 + slope), bend * hull.period**2 / 2)
-            self._fits += 1
 
 
 class NominalClock(ClockModel):
     """For bytes that were saved without their arrival times."""
 
     def observe(self, row: int, arrival: float) -> None:
-        if not self.hull.version:
+        if not self.hull.is_placed:
             self.hull.observe(0, arrival)

@@ -53,8 +53,8 @@ class HullLine:
         self.uncertainty = _NOMINAL_UNCERTAINTY
         """Of the period, as a fraction of it."""
         self.observed_seconds = 0.0
-        self.version = 0
-        """Rises whenever the line moves."""
+        self.is_placed = False
+        """Whether anything has arrived yet."""
         self._row = 0
         self._time = math.nan
         self._keeps_pace = False
@@ -118,7 +118,7 @@ class HullLine:
     def _fit(self) -> None:
         self.period, self.uncertainty = self._estimate_period()
         self._row, self._time = min(self._hull, key=lambda point: point[1] - point[0] * self.period)
-        self.version += 1
+        self.is_placed = True
 
     def _estimate_period(self) -> tuple[float, float]:
         prior, prior_uncertainty = self._prior

@@ -93,7 +93,7 @@ class Sequencer:
 
     def _take(self, run: Run, output: list[Run | Gap]) -> list[Run]:
         """Returns the runs that a decision has left over, to be taken again."""
-        if self._offset is None or not self._line.version:
+        if self._offset is None or not self._line.is_placed:
             if self._offset is None:
                 self._offset = -run.position - self._skip_invalid(run)
             self._continuity = "continues"
