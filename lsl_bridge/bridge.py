@@ -77,6 +77,7 @@ class Bridge:
         _require(bool(self._record or not record_streams), "--record-stream has no file to go to.", "Add --record.")
         _require(is_file or (speed == 1 and not loop), "Only a file can be sped up or looped.", "Leave that out.")
         _require(not (is_file and capture), "Only a board can be captured.", "Use --record for a file's samples.")
+        _require(not is_file or (max_delay is None and not wait), "Only a board can be waited for.", "Leave that out.")
         name = name if name is None else checked_name(name)
         table = load_codes(codes) if isinstance(codes, str | Path) else dict(codes or {})
         self._filters = Filters(notch, band, decimate)
@@ -94,6 +95,7 @@ class Bridge:
                 aux=aux,
                 speed=speed,
                 loop=loop,
+                codes=table,
             )
         else:
             board = load_profile(profile or DEFAULT_PROFILE).override(rate=rate, gain=gain, labels=labels)
@@ -189,7 +191,7 @@ class Bridge:
             status.link = "stopped"
         status.has_consumers = self._outputs.has_consumers
         status.output_errors = self._outputs.errors
-        status.marker_codes = self._desk.assigned
+        status.marker_codes |= self._desk.assigned
         return status
 
     def mark(self, label: str | int, time: float | None = None) -> Marker:

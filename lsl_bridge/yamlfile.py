@@ -92,7 +92,7 @@ def load_model(path: Path, model: type[Model], error: type[UsageError] = UsageEr
 
 
 def read_document(path: Path, error: type[UsageError] = UsageError) -> Document:
-    text = _read_text(path, error)
+    text = read_text(path, error)
     try:
         _check_nesting(text, path, error)
         root = yaml.compose(text, Loader=yaml.SafeLoader)
@@ -117,7 +117,7 @@ def validate(document: Document, model: type[Model], error: type[UsageError] = U
         raise error("\n".join(lines)) from None
 
 
-def _read_text(path: Path, error: type[UsageError]) -> str:
+def read_text(path: Path, error: type[UsageError]) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)

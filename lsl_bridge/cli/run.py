@@ -104,6 +104,7 @@ def command(source: str, profile: str | None, summary: Path | None, view: bool, 
     with catching_signals() as interruption:
         from lsl_bridge.bridge import Bridge
         from lsl_bridge.cli.messages import showing_messages
+        from lsl_bridge.sources import names_file
 
         with showing_messages() as messages:
             if view:
@@ -111,9 +112,13 @@ def command(source: str, profile: str | None, summary: Path | None, view: bool, 
 
                 require_qt()
             _check_summary(summary, [source, profile, options["codes"], options["capture"], *options["record"]])
-            settings = {key: options.pop(key) for key in _PROFILE_SETTINGS}
-            has_profile = profile or any(value is not None for value in settings.values())
-            bridge = Bridge(source, chosen_profile(profile, **settings) if has_profile else None, **options)
+            settings = {key: value for key in _PROFILE_SETTINGS if (value := options.pop(key)) is not None}
+            if settings and not profile and source != "sim" and names_file(source):
+                flag = min(settings).replace("_", "-")
+                raise UsageError(
+                    f"--{flag} sets up a board, but {source} is a file.", "Leave it out, or add --profile."
+                )
+            bridge = Bridge(source, chosen_profile(profile, **settings) if profile or settings else None, **options)
             interruption.is_armed = True
             bridge.begin()
             try:

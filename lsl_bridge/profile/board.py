@@ -147,10 +147,13 @@ class Profile(Section):
         link = data["link"]
         for key, section in (("baud", link["serial"]), ("board", link["network"]), ("silence", link)):
             section[key] = changes.pop(key, section[key])
-        changed = validate(Document(data | changes, {}), Profile)
+        try:
+            changed = validate(Document(data | changes, {}), Profile)
+        except UsageError as error:
+            raise UsageError(f"Cannot set {error.cause}") from None
         for key in ("input", "lead_off", "lead_off_current", "reference", "bias", "compress"):
             if getattr(changed, key) != getattr(self, key) and not self.can_set(key):
-                raise UsageError(f"A {self.name} board cannot be told its {key.replace('_', ' ')}.", "Leave it out.")
+                raise UsageError(f"The {self.name} board cannot be told its {key.replace('_', ' ')}.", "Leave it out.")
         return changed
 
     def _for_each_channel(self, values: Sequence[Item]) -> tuple[Item, ...]:
@@ -208,4 +211,4 @@ class Profile(Section):
         for value in values:
             if choices and value not in choices:
                 listed = ", ".join(f"{choice:g}" for choice in sorted(choices))
-                raise Invalid(key, f"A {self.name} board has no {key} of {value:g}. Use {listed}.")
+                raise Invalid(key, f"The {self.name} board has no {key} of {value:g}. Use {listed}.")

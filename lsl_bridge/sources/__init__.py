@@ -1,7 +1,7 @@
 """Where samples come from: a live board, a capture, raw bytes or a recording."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from lsl_bridge.capture import is_capture
@@ -43,6 +43,7 @@ def open_file(
     aux: bool = False,
     speed: float = 1.0,
     loop: bool = False,
+    codes: Mapping[str, int] | None = None,
 ) -> FileSource:
     """A capture, a recording, or else a board's raw bytes. What is left out comes from the file."""
     path = Path(path)
@@ -59,6 +60,10 @@ def open_file(
     from lsl_bridge.sources.recording import RecordingSource, is_recording
 
     if is_recording(path):
+        if aux:
+            raise UsageError(f"{path} is a recording, whose extra fields are not replayed.", "Leave out --aux.")
+        if gain is not None and board is None:
+            raise UsageError(f"A gain alone does not tell how to read {path}.", "Add --profile, or leave out --gain.")
         board = board and board.override(gain=gain)
         return RecordingSource(
             path,
@@ -69,6 +74,7 @@ def open_file(
             loop=loop,
             rate=rate,
             labels=labels,
+            codes=codes,
         )
     from lsl_bridge.sources.replay import RawSource
     from lsl_bridge.sources.session import Setup

@@ -19,3 +19,6 @@ class FileSource(Source, Protocol):
     @property
     def progress(self) -> float:
         """From 0 to 1."""
+
+    def copy(self, sink: Sink, stop: threading.Event) -> None:
+        """One pass, at once and with the file's own times."""
