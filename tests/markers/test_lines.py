@@ -1,5 +1,4 @@
 import contextlib
-import random
 import time
 import tracemalloc
 from itertools import pairwise
@@ -12,13 +11,7 @@ from pylsl import local_clock
 from lsl_bridge.errors import UsageError
 from lsl_bridge.markers.desk import MarkerDesk
 from lsl_bridge.markers.lines import Line, LineReader, Misbehaved, parse_marker
-from lsl_bridge.text import is_printable
-
-PIECES = [
-    *(b"\n", b"\n", b"\r\n", b"\r", b" ", b"\t", b"\0", b"\xff", b"\xc3", b"\xef\xbb\xbf", b"\x1b[2J"),
-    *(b"lsl-bridge:", b"lsl-bridge:at ", b"nan ", b"1e999 ", b"-1 ", b"32000", b"9" * 200, b"x" * 600),
-    *(b"left", "右é".encode(), "\u2028".encode(), b"undo a time=1", b"GET / HTTP/1.1", b"GET /"),
-]
+from tests.markers.fuzzing import PIECES, assert_valid, mutant
 
 
 def read(*chunks):
@@ -89,27 +82,17 @@ def test_a_wrong_command_is_not_taken_for_a_label(text):
         parse_marker(Line(text, 3.0))
 
 
-def fuzz(seed, senders):
-    """Feed senders' worth of hostile bytes through to a desk, and count the markers and refusals."""
-    chance, counts = random.Random(seed), {"markers": 0, "refusals": 0}
-
-    def publish(marker):
-        assert 0 < len(marker.label) <= 240 and is_printable(marker.label)
-        assert 1 <= marker.code <= 32767 and 0 < marker.time < local_clock() + 61
-        counts["markers"] += 1
-
-    desk = MarkerDesk(publish, {})
-    for _ in range(senders):
+def fuzz(senders):
+    """Feed malformed lines through to a desk, and count the markers and refusals."""
+    counts, desk = {"markers": 0, "refusals": 0}, MarkerDesk(assert_valid, {})
+    for number in range(senders):
         reader = LineReader()
         with contextlib.suppress(Misbehaved):
-            for _ in range(10):
-                pieces = [
-                    *chance.choices(PIECES, k=chance.randrange(6)),
-                    chance.randbytes(chance.randrange(2)),
-                ]
-                for line in reader.feed(b"".join(pieces), local_clock()):
+            for chunk in mutant(number):
+                for line in reader.feed(chunk, local_clock()):
                     try:
                         desk.mark(*parse_marker(line))
+                        counts["markers"] += 1
                     except UsageError:
                         counts["refusals"] += 1
     return counts
@@ -119,7 +102,7 @@ def test_fuzzed_lines_give_valid_markers_or_refusals_in_little_time_and_memory()
     started = time.process_time()
     tracemalloc.start()
     try:
-        counts = fuzz(seed=5, senders=300)
+        counts = fuzz(senders=100)
         endless = LineReader()
         with pytest.raises(Misbehaved):
             for _ in range(10_000):
