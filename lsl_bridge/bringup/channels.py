@@ -23,10 +23,11 @@ _TYPES = [  # the first wins a tie
 ]
 _SLACK_BITS = 0.7
 _LIVE_SHARE = 0.15  # of frames in which a channel's lowest byte changes
+_TELLING_LEAPS = 5
 _OUTLIER_SHARE = 0.02
 _WHOLE_CHIPS_BONUS = 0.6
 # A place's worth, beside 1 for a signal.
-_RAILED, _ZERO, _STILL, _UNFIT = 0.8, -0.05, -0.45, -1e6
+_RAILED, _ZERO, _STILL, _UNFIT = 0.8, -0.05, -0.7, -1e6
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,11 @@ def _worth(frames: Frames, kind: Samples) -> Floats:
     is_live = (byte_steps[0] != 0).mean(axis=0) >= _LIVE_SHARE
     is_still = (steps == 0).mean(axis=0) > 1 - _LIVE_SHARE
     fits = saved_bits(calm) > -_SLACK_BITS - 2 / np.sqrt(len(steps))
+    for lower, higher in zip(used, byte_steps[1:], strict=False):
+        # A signal's byte cannot keep leaping half its range without carrying. A checksum's can.
+        column = frames.rows[:, lower : lower + frames.size].astype(np.int64)
+        leaps = (np.abs(frames.steps(column, 16)) > 128).sum(axis=0)
+        fits &= (leaps < _TELLING_LEAPS) | ((higher != 0).sum(axis=0) > leaps / 4)
     is_noise = np.median(steps, axis=0) > 2**kind.width / 6
     worth = np.select(
         [
@@ -93,7 +99,7 @@ def _worth(frames: Frames, kind: Samples) -> Floats:
             is_still & (usual >> 20 == -4) & (kind.width == 24),  # an ADS1299's status word
             is_still & fits,
         ],
-        [_RAILED, 1 + 0.02 * saved_bits(True).clip(-5, 1), _ZERO, _ZERO, _UNFIT, _STILL],
+        [_RAILED, 1 + 0.02 * saved_bits(True).clip(-5, 1), _STILL, _ZERO, _UNFIT, _STILL],
         _UNFIT,
     )
     for spare in set(places) - set(used):  # 0, or the sign
@@ -149,9 +155,9 @@ def channels_in(values: NDArray[Any]) -> int:
     lags = range(1, min(total, 128) + 1)
     unit = max(1e-12, float(np.median(np.abs(np.diff(values[:200], axis=0)))) / 16)
     roughness = np.array([np.log2(unit + np.abs(series[lag:] - series[:-lag])).mean() for lag in lags])
-    smoothest, usual = roughness.min(), np.median(roughness)
+    smoothest, usual = roughness.min(), np.quantile(roughness, 0.75)
     for lag in lags[1:]:
         is_dip = roughness[lag - 1] < min((smoothest + usual) / 2, roughness[lag - 2] - 0.5)
-        if total % lag == 0 and (is_dip or (lag == 2 and roughness[1] < roughness[0] - 2)):
+        if total % lag == 0 and is_dip:
             return lag
     return int(total)

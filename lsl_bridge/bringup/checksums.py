@@ -4,6 +4,7 @@ Any CRC is found without a list of them: the XOR of two frames, with their CRCs,
 whatever its initial value and final XOR. So the polynomial is the greatest common divisor of a few such differences.
 """
 
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -43,7 +44,8 @@ def find_checksum(frames: Frames, samples: set[int], ramps: set[int]) -> Check |
     changing = frames.byte_steps.any(axis=0) & ~frames.constant
     near_an_edge = [column for column in range(size) if any((column + n) % size not in samples for n in range(5))]
     ends = [column + 1 for column in near_an_edge if changing[column] and column not in ramps]
-    ends.sort(key=lambda end: (end - 1 in samples, not busy[end - 1]))
+    all_ends = set(ends)
+    ends.sort(key=lambda end: (end - 1 in samples, not busy[end - 1], end + 1 in all_ends))
     for end in ends[: _MAX_ENDS if size < _LONG_FRAME else 2]:
         later = [column for column in range(end, end + size - 2) if changing[column]]
         before_samples = next((n for n, column in enumerate(later) if column % size in samples), len(later))
@@ -60,7 +62,7 @@ def _check_between(frames: Frames, start: int, end: int) -> Check | None:
     for batch in batches if len(table) >= _BATCH * _BATCHES else batches[:1]:
         if len({row.tobytes() for row in batch}) < _BATCH - 2:
             continue
-        for size in range(1, min(5, end - start - 1)):
+        for size in (size for size in (2, 1, 3, 4) if size < end - start - 1):  # a sum's low byte is a sum too
             for order in ("little", "big")[: 1 + (size > 1)]:
                 kind = "u8" if size == 1 else f"u{8 * size}{order[0]}e"
                 if keys := _rule(batch, size, "big" if order == "big" else "little"):
@@ -72,7 +74,7 @@ def _rule(batch: Octets, size: int, order: Literal["little", "big"]) -> Keys | N
     covered = batch[:, :-size]
     stored = np.array([int.from_bytes(row[-size:].tobytes(), order) for row in batch])
     sums = covered.sum(axis=1, dtype=np.int64)
-    if len(set(stored)) < 3:
+    if len(set(stored)) < 3 or any(len(set(column)) == 1 for column in batch.T[-size:]):
         return None
     if size == 1 and len(set(np.bitwise_xor.reduce(batch, axis=1))) == 1:
         return {"kind": "xor"}
@@ -113,18 +115,18 @@ def usual_forms(frames: Frames, check: Check) -> Iterator[tuple[int, Keys]]:
     for start in range(earliest, check.first_changing + 1):
         for form in forms:
             keys = {key: value for key, value in (check.keys | form).items() if value}
-            if _residue(frames, check, keys, start) == 0:
+            if np.mean(np.equal(_residues(frames, check, keys, start), 0)) > 0.5:
                 yield start, _by_name(keys)
 
 
 def with_constant(frames: Frames, check: Check, start: int) -> Keys:
     """Keys that fit frames of this size, wherever the firmware really starts."""
     key = "initial" if check.keys["kind"] == "sum" else "final_xor"
-    return check.keys | {key: _residue(frames, check, check.keys, start)}
+    return check.keys | {key: statistics.mode(_residues(frames, check, check.keys, start))}
 
 
-def _residue(frames: Frames, check: Check, keys: Keys, start: int) -> int:
-    """What these keys lack, in most frames: a number to add for a sum, and else one to XOR."""
+def _residues(frames: Frames, check: Check, keys: Keys, start: int) -> list[int]:
+    """What these keys lack in a few frames: a number to add for a sum, and else one to XOR."""
     rows = frames.rows[:: max(1, len(frames.rows) // 5)]
     before = np.tile(frames.usual[frames.size + min(0, start) : frames.size], (len(rows), 1))
     covered = np.hstack([before, rows[:, max(0, start) : check.at]])
@@ -132,11 +134,10 @@ def _residue(frames: Frames, check: Check, keys: Keys, start: int) -> int:
     order: Literal["little", "big"] = "big" if keys["type"].endswith("be") else "little"
     stored = [int.from_bytes(row[check.at : check.at + check.size].tobytes(), order) for row in rows]
     sign = -1 if keys.get("negate") else 1
-    residues = [
+    return [
         sign * (theirs - ours) % 256**check.size if keys["kind"] == "sum" else theirs ^ ours
         for theirs, ours in zip(stored, computed, strict=True)
     ]
-    return max(residues, key=residues.count)
 
 
 def _by_name(keys: Keys) -> Keys:

@@ -114,7 +114,7 @@ class Draft:
         layout = self._layout
         lines = [_line("size", layout.frames.size, "found")]
         if layout.sync:
-            doubt = "" if len(layout.sync) < 3 else ". Shorten it if a byte is a setting or a flag"
+            doubt = ". Shorten it if a byte is a setting or a flag" * (len(layout.sync) > 2)
             lines.append(_line("sync", _bytes(layout.sync), f"found: the same in every frame{doubt}"))
         elif layout.fills_messages:
             lines.append(_line("per_message", "true", "found: no sync, but every message begins a frame"))

@@ -24,6 +24,7 @@ _MAX_FRAMES = 1500
 _LAGS_TRIED = 150
 _TEMPLATE_FRAMES = 24
 _TEMPLATE_COLUMNS = 48
+_STAYING_BONUS = 3.0  # in the logarithm of the odds
 _CONSTANT_SHARE = 0.97  # a damaged frame may have slipped in
 
 
@@ -159,7 +160,7 @@ def _matching_starts(data: Octets, size: int, examples: Octets) -> Integers:
     while at < places:
         best = at + int(scores[at : at + size].argmax())
         # Staying in step needs less evidence than finding the step.
-        if starts and at == starts[-1] + size and scores[at] > max(0.25 * usual, scores[best] - 0.3 * usual):
+        if starts and at == starts[-1] + size and scores[at] > max(0.25 * usual, scores[best] - _STAYING_BONUS):
             best = at
         elif scores[best] <= 0.5 * usual:
             at += size

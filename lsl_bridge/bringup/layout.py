@@ -14,7 +14,7 @@ from lsl_bridge.profile.values import MAX_CHANNELS
 _USUAL_FIRST_BYTES = b"\xa0\xa5\xaa\xab\x55\x5a\x7e\xff\x02\x24"
 _USUAL_LAST_BYTES = b"\xc0\x0a\x03"
 _MAX_PARTS = 10
-_MAX_SYNC_BYTES = 12
+_MAX_SYNC_BYTES = 4  # enough to find frames by; further constant bytes may be settings
 _MAX_FOOTER_BYTES = 4
 
 

@@ -19,6 +19,8 @@ class Ramp:
     step: float
     jitter: float
     """As a share of the step."""
+    share: float
+    """Of frames in which it takes that step."""
     modulus: int | None = None
 
     @property
@@ -31,22 +33,33 @@ class Ramp:
 
 
 def find_ramps(frames: Frames) -> list[Ramp]:
-    """The most regular first."""
+    """Counters first, then the steadiest."""
     found = [
         ramp
         for size in range(1, min(4, frames.size - 1) + 1)
         for big_endian in {False, size > 1}
         for ramp in _ramps_of(frames, size, big_endian)
     ]
-    widest = {ramp.lowest_byte % frames.size: ramp for ramp in found}
     ramps: list[Ramp] = []
-    taken: set[int] = set()
-    # A byte of something else, taken for the lowest, makes the step larger and no steadier.
-    for ramp in sorted(widest.values(), key=lambda ramp: (ramp.jitter + 1e-6) * ramp.step**0.1):
-        if not taken & (columns := {column % frames.size for column in ramp.columns}):
-            ramps.append(ramp)
-            taken |= columns
+    # A clock's second byte can rise by 1 in most frames, but then the whole clock is the more regular.
+    counters = [
+        ramp
+        for ramp in found
+        if ramp.step <= frames.turn
+        and not any(
+            other.share > ramp.share and other.step % 256 and ramp.lowest_byte in other.columns for other in found
+        )
+    ]
+    for candidates in (counters, found):
+        while free := [ramp for ramp in candidates if not any(_overlap(ramp, other, frames.size) for other in ramps)]:
+            widest = {ramp.lowest_byte % frames.size: ramp for ramp in free}
+            # A byte of something else, taken for the lowest, makes the step larger and no steadier.
+            ramps.append(min(widest.values(), key=lambda ramp: (ramp.jitter + 1e-6) * ramp.step**0.1))
     return ramps
+
+
+def _overlap(one: Ramp, other: Ramp, size: int) -> bool:
+    return (one.at - other.at) % size < other.size or (other.at - one.at) % size < one.size
 
 
 def _ramps_of(frames: Frames, size: int, big_endian: bool) -> list[Ramp]:
@@ -54,31 +67,32 @@ def _ramps_of(frames: Frames, size: int, big_endian: bool) -> list[Ramp]:
     steps = frames.steps(numbers, 8 * size)
     usual = np.sort(steps, axis=0)[len(steps) // 2]
     regular = np.abs(steps - usual) <= np.where(usual > 2, np.maximum(1, _CLOCK_JITTER * usual), 0)
+    shares = regular.mean(axis=0)
     ramps = []
-    for at in np.flatnonzero((usual > 0) & (regular.mean(axis=0) >= _REGULAR_SHARE)).tolist():
-        if size > 1 and not _top_byte_belongs(frames, numbers[:, at], size, steps[:, at]):
+    for at in np.flatnonzero((usual > 0) & (shares >= _REGULAR_SHARE)).tolist():
+        if not all(_carries(frames, numbers[:, at], steps[:, at], 8 * low) for low in range(1, size)):
+            continue
+        top_changes = frames.steps(numbers[:, at] >> 8 * (size - 1), 8) != 0
+        if not top_changes.any() or regular[top_changes, at].mean() < 0.5:
             continue
         steady = steps[regular[:, at], at]
         step = float(steady.mean())
         jitter = float(np.abs(steady - usual[at]).mean()) / step
         modulus = None if jitter else _early_wrap(frames, numbers[:, at], steps[:, at], int(step))
-        ramps.append(Ramp(at, size, big_endian, step, jitter, modulus))
+        ramps.append(Ramp(at, size, big_endian, step, jitter, float(shares[at]), modulus))
     return ramps
 
 
-def _top_byte_belongs(frames: Frames, numbers: Integers, size: int, steps: Integers) -> bool:
-    """It takes the carry from the bytes below it, so that the step is the same then as at other times."""
-    bits = 8 * (size - 1)
-    lower, top = numbers & (1 << bits) - 1, frames.steps(numbers >> bits, 8)
-    usual = np.median(steps)
-    unbroken = np.abs(frames.steps(numbers - int(usual) * np.arange(len(numbers)), bits)) < (1 << bits) / 4
-    carries = lower[frames.pairs + frames.turn] < lower[frames.pairs]
-    if not top.any() or not carries.any():
+def _carries(frames: Frames, numbers: Integers, steps: Integers, bits: int) -> bool:
+    """Whether the lowest `bits` overflow into the rest, so that the step is the same then as at other times."""
+    lower, unit = numbers & (1 << bits) - 1, 1 << bits
+    overflows = lower[frames.pairs + frames.turn] < lower[frames.pairs]
+    if not overflows.any():
         return False
-    if usual >= 1 << bits - 1:  # the lower bytes overflow all the time
-        return bool(carries.all() or abs(np.median(steps[carries]) - np.median(steps[~carries])) < (1 << bits) * 0.75)
-    telling = steps[((top != 0) | carries) & unbroken]
-    return len(telling) > 0 and bool(np.mean(np.abs(telling - usual) < (1 << bits) / 2) > 0.6)
+    usual = np.median(steps)
+    if overflows.all() or np.median(np.abs(steps - usual)) > unit / 4:  # nothing to compare, or too much jitter
+        return True
+    return bool(abs(np.median(steps[overflows]) - np.median(steps[~overflows])) < 0.6 * unit)
 
 
 def _early_wrap(frames: Frames, numbers: Integers, steps: Integers, step: int) -> int | None:
