@@ -73,6 +73,8 @@ class PingedClock(ClockModel):
 
     def add_ping(self, row: int, timer: float, earliest: float, latest: float) -> None:
         """`row` was converted at `timer` seconds on the board's wrapping timer, and between two of our times."""
+        if latest < earliest - _CONTRADICTION_SECONDS:
+            return
         if self._mark_rows:
             timer += _TIMER_TURN_SECONDS * round((self._timer_at(row) - timer) / _TIMER_TURN_SECONDS)
         if not self._mark_rows or (row > self._mark_rows[-1] and timer > self._mark_timers[-1]):
@@ -141,34 +143,3 @@ def _fit_between(
     way_out, way_back = quickest @ weights
     luck_out, luck_back = spread @ weights / len(ages)  # by how much the quickest of so many trips is still late
     return float(way_back - luck_back - way_out + luck_out) / 2, float(slopes @ weights), float(way_out + way_back) / 2
-
-
-class LinkDelay:
-    def __init__(self, clock: ClockModel) -> None:
-        self._clock = clock
-        self._pings: deque[tuple[int, float, float]] = deque(maxlen=256)
-        self._clock_version: int | None = None
-        self._seconds: float | None = None
-
-    def add(self, row: int, earliest: float, latest: float) -> None:
-        """A ping has shown that `row` was converted between these two times."""
-        self._pings.append((row, earliest, latest))
-        while latest - self._pings[0][2] > 30:
-            self._pings.popleft()
-        self._clock_version = None
-
-    def forget_pings(self) -> None:
-        self._pings.clear()
-
-    @property
-    def last_known(self) -> float | None:
-        return self._seconds
-
-    def seconds(self) -> float:
-        if self._clock_version != self._clock.version and self._pings:
-            self._clock_version = self._clock.version
-            time_of = self._clock.time_of
-            way_out = min([time_of(row) - earliest for row, earliest, _ in self._pings])
-            way_back = min([latest - time_of(row) for row, _, latest in self._pings])
-            self._seconds = (way_out - way_back) / 2
-        return self._seconds or 0.0

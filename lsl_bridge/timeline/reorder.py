@@ -8,6 +8,8 @@ from itertools import count
 
 from lsl_bridge.decode import Run
 
+_OVERTAKEN_ROWS = 1024  # that may still come from before a link's first packet
+
 
 @dataclass(slots=True)
 class Hole:
@@ -55,6 +57,8 @@ class Reorderer:
         self._never_steps_back = True
 
     def push(self, run: Run) -> list[Run]:
+        if self._next is None and self.wait:
+            self._next = self._newest_end = run.position - _OVERTAKEN_ROWS
         if self._next is None or (run.position == self._next and not self.holes):
             self._next = self._newest_end = run.end
             self._last_progress = run.arrival
@@ -79,6 +83,11 @@ class Reorderer:
             self.discarded += rows
             self.last_recovery = (self.last_recovery[0], run.arrival)
         return self.release(run.arrival)
+
+    def expect(self, rows: int, now: float) -> None:
+        """Wait for rows after the newest. No later row shows the loss of a run's last ones."""
+        self.holes.append(Hole(self._newest_end, self._newest_end + rows, now + self.wait))
+        self._newest_end += rows
 
     def give_up(self, start: int, end: int) -> None:
         self._take_from_holes(start, end)

@@ -129,7 +129,7 @@ class Streamed(Outcome):
         super().__init__()
         self.link = BenchLink(board, seconds, **link or {})
         self.profile = load_profile(board.name).override(**settings)
-        self.longest_delay = 0.0
+        self.delays = []
         run_virtual(self.link, self.profile, self)
         assert self.rows.tolist() == list(range(len(self.stamps)))
         self.counters = self.rows[self.received]
@@ -138,7 +138,11 @@ class Streamed(Outcome):
     def write(self, block):
         super().write(block)
         if not block.filled:
-            self.longest_delay = max(self.longest_delay, self.link.now - block.timestamps[0])
+            self.delays.append((self.link.now, self.link.now - block.timestamps[0]))
+
+    @property
+    def longest_delay(self):
+        return max(delay for _, delay in self.delays)
 
     def stamp_errors(self):
         """Against the moment that each sample describes: 1.5 periods before its data-ready pulse."""

@@ -66,12 +66,19 @@ def test_a_lost_notification_damages_only_its_own_block(bench):
 
 
 def test_ref16_wifi_loses_nothing_across_a_minute_without_its_link(bench):
-    out = Streamed(bench("ref16-wifi"), 85, {"outage": (5, 65), "interval": 0.01, "speed": 1.003})
+    out = Streamed(bench("ref16-wifi"), 85, {"outage": (5, 65), "interval": 0.01})
     assert_whole(out)
     assert_pattern(out)
     assert out.status.samples_recovered >= 15_000 and out.status.reconnects == 1
     assert [label for label in out.labels if "link" in label] == ["link_lost", "link_restored"]
-    assert np.abs(out.stamp_errors()[500:]).max() < 0.01
+    assert np.abs(out.stamp_errors()[500:]).max() < 0.001
+
+
+def test_an_outage_is_fetched_over_a_link_that_also_loses_packets(bench):
+    out = Streamed(bench("ref16-wifi"), 32, {"outage": (2, 22), "interval": 0.01, "loss": 0.05})
+    assert_whole(out)
+    assert_pattern(out)
+    assert out.status.samples_discarded < 0.1 * out.status.samples_recovered
 
 
 def test_past_the_users_bound_a_gap_is_filled(bench):
@@ -79,6 +86,34 @@ def test_past_the_users_bound_a_gap_is_filled(bench):
     out = Streamed(board, 20, {"outage": (2, 12), "interval": 0.01}, max_delay=1)
     assert_pattern(out)
     assert 1000 < out.status.samples_lost < 2500 and len(out.rows) == out.link.conversions
+
+
+@pytest.mark.parametrize("bound", [0.05, 0.3])
+def test_the_added_delay_keeps_to_the_users_bound(bench, bound):
+    out = Streamed(bench("ref16-wifi"), 6, {"interval": 0.01, "loss": 0.4}, max_delay=bound)
+    assert_pattern(out)
+    assert out.status.samples_lost > 0 and out.status.samples_recovered > 0
+    assert bound < max(delay for time, delay in out.delays if 1 < time) < bound + 0.03
+
+
+def test_a_run_whose_start_was_never_acknowledged_is_not_continued(bench):
+    board = bench("ref16-wifi")
+    step, deafness = board.step, []
+
+    def lose_the_answers_to_the_second_start(microseconds):
+        sent, now = step(microseconds), board.c.port_micros() / 1e6
+        if not deafness and now > 5 and bytes([wire.START, wire.DONE]) == sent[7:9] and sent[3] == wire.ACK:
+            deafness.append(now + 2.6)
+        if not deafness and 4 < now < 4.002:
+            board.tell(wire.STOP)
+        return b"" if deafness and now < deafness[0] else sent
+
+    board.step = lose_the_answers_to_the_second_start
+    out = Streamed(board, 12, {"outage": (3, 5)})
+    assert deafness and out.status.counter_restarts == 1
+    after = out.counts[out.counters > sum(out.gaps[-1]) - 1]
+    np.testing.assert_array_equal(after, wire.pattern(np.arange(len(after)), 16, 12))
+    assert len(after) > 500
 
 
 def test_an_outage_longer_than_the_ring_loses_only_what_the_ring_forgot(bench):

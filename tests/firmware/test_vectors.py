@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from lsl_bridge.control import protocol
+from lsl_bridge.control.budget import Framing
+from lsl_bridge.control.settings import encode_settings
 from lsl_bridge.decode import make_decoder
 from lsl_bridge.profile import load_profile
 from tests.firmware import wire
@@ -94,6 +96,11 @@ def test_the_bridge_encodes_the_commands(name, sequence, payload):
     assert protocol.encode_command(protocol.Type[name], sequence, payload) == FRAMES[name]
 
 
+def test_the_bridge_encodes_the_settings():
+    settings = encode_settings(load_profile("ref8-nrf51").override(gain=[24] * 7 + [12]), Framing(16, compress=True))
+    assert protocol.encode_command(protocol.Type.CONFIGURE, 2, settings) == FRAMES["CONFIGURE"]
+
+
 def test_the_bridge_reads_the_replies():
     replies = [FRAMES[name] for name in ("DESCRIPTOR", "ACK", "PONG", "GONE", "HEALTH")]
     decoder = make_decoder(load_profile("ref8-nrf51"))
@@ -114,7 +121,7 @@ def test_the_bridge_reads_the_replies():
         settings=wire.settings(1, samples=12, flags=wire.COMPRESS | wire.BIAS, sense=1),
     )
     pong = protocol.Pong.parse(payload_of("PONG"))
-    assert protocol.TOKEN.pack(pong.sent) == bytes(range(1, 9)) and pong.counter == 3
+    assert protocol.TOKEN.pack(pong.sent) == bytes(range(1, 9)) and (pong.counter, pong.timer) == (3, 1.028004)
     np.testing.assert_allclose([pong.received_after, pong.answered_after], 1.030000 - 1.028004)
     assert protocol.RANGE.unpack(payload_of("GONE")) == (1000, 12)
     assert protocol.HEALTH.unpack(payload_of("HEALTH")) == (3900, 0)
