@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QLoggingCategory, QUrl
+from PySide6.QtCore import QUrl
 from PySide6.QtGui import QImage
 from PySide6.QtMultimedia import QAudioOutput, QMediaDevices, QMediaPlayer, QVideoFrame, QVideoSink
 
@@ -17,8 +17,6 @@ from lsl_bridge.lsl import lsl_clock
 
 _SECONDS_TO_LOAD = 20
 _BEEP_HERTZ, _BEEP_SECONDS, _BEEP_RATE = 880, 0.2, 48_000
-
-QLoggingCategory.setFilterRules("qt.multimedia*=false")
 
 
 def has_speakers() -> bool:
@@ -40,6 +38,8 @@ class Clip:
     def __init__(self, media: Media, on_frame: Callable[[QImage], None] | None = None) -> None:
         self._media = media
         self._on_frame = on_frame
+        self._is_playing = False
+        self.first_frame: QImage | None = None
         self._player, self._audio, self._video = QMediaPlayer(), QAudioOutput(), QVideoSink()
         if has_speakers():
             self._player.setAudioOutput(self._audio)
@@ -49,13 +49,17 @@ class Clip:
             self._player.setVideoSink(self._video)
             self._video.videoFrameChanged.connect(self._show)
         self._player.setSource(QUrl.fromLocalFile(os.fspath(media.path)))
-        loading = QMediaPlayer.MediaStatus.LoadingMedia
-        wait_until(lambda: self._player.mediaStatus() != loading, lsl_clock()() + _SECONDS_TO_LOAD)
-        if not (self._player.hasVideo() if on_frame else self._player.hasAudio()):
+        deadline = lsl_clock()() + _SECONDS_TO_LOAD
+        wait_until(lambda: self._player.mediaStatus() != QMediaPlayer.MediaStatus.LoadingMedia, deadline)
+        if on_frame and self._player.hasVideo():
+            self._player.pause()  # starts the decoder, which would otherwise delay the onset
+            wait_until(lambda: self.first_frame or self.has_ended(), deadline)
+        if not (self.first_frame if on_frame else self._player.hasAudio()):
             kind, formats = ("video", "MP4 or WebM") if on_frame else ("sound", "WAV, FLAC or MP3")
             raise UsageError(f"{media.place}: {media.path} holds no {kind} that can be played.", f"Use {formats}.")
 
     def play(self) -> None:
+        self._is_playing = True
         self._player.play()
 
     def has_ended(self) -> bool:
@@ -65,9 +69,13 @@ class Clip:
         return self._player.mediaStatus() == QMediaPlayer.MediaStatus.EndOfMedia
 
     def stop(self) -> None:
-        self._on_frame = None
+        self._is_playing = False
         self._player.stop()
 
     def _show(self, frame: QVideoFrame) -> None:
-        if self._on_frame and frame.isValid():
+        if not frame.isValid():
+            return
+        if self.first_frame is None:
+            self.first_frame = frame.toImage()
+        elif self._is_playing and self._on_frame:
             self._on_frame(frame.toImage())

@@ -16,6 +16,7 @@ from lsl_bridge.viewer.receiver import Receiver
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_LAST_SAMPLES = 5
+_SECONDS_AROUND_BAD = 0.1
 
 
 class AlphaMeter:
@@ -73,6 +74,8 @@ class AlphaMeter:
         for marker in markers:
             if marker.duration:
                 self._gaps.append((marker.time, marker.time + marker.duration))
+            elif marker.label.startswith("BAD_"):  # such as the step where a replayed file starts again
+                self._gaps.append((marker.time - _SECONDS_AROUND_BAD, marker.time + _SECONDS_AROUND_BAD))
             elif marker.code in (EventCode.LEAD_OFF, EventCode.RAILED):
                 self._poor_contact.add(marker.label.partition(" ")[2])
 

@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication
 
 from lsl_bridge.cues.plan import Cue, Plan
@@ -35,7 +34,6 @@ class Session:
         self._plan, self._client, self._on_rating = plan, client, on_rating
         self._clock = lsl_clock()
         self._inputs: list[tuple[int | None, float]] = []
-        self._first_frame: float | None = None
         self._is_stopping = False
 
     def stop(self) -> None:
@@ -44,7 +42,7 @@ class Session:
     def run(self, *, full_screen: bool) -> bool:
         """Whether it ran to its end."""
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            stimuli = Stimuli(self._plan.cues, Path(scratch), self._show_frame)
+            stimuli = Stimuli(self._plan.cues, Path(scratch), lambda frame: self.screen.present(image=frame))
             try:
                 self._open_window(full_screen)
                 self._client.mark(f"cue_start seed={self._plan.seed}")
@@ -84,17 +82,10 @@ class Session:
     def _begin(self, cue: Cue, stimulus: Stimulus) -> float:
         """Returns the onset."""
         self._inputs.clear()
-        self._first_frame = None
-        if not cue.video:
-            self.screen.present(cue.text, stimulus.image, cue.scale, _HINTS.get(cue.ends_on, ""))
+        self.screen.present(cue.text, stimulus.image, cue.scale, _HINTS.get(cue.ends_on, ""))
         onset = self._clock()
-        if clip := stimulus.clip:
-            clip.play()
-            if cue.video:
-                self._wait(lambda: self._first_frame or clip.has_ended(), onset + _SECONDS_TO_APPEAR)
-                if self._first_frame is None:
-                    raise BridgeError(f"{cue.video.place}: the video gave no picture.", "Use MP4 or WebM.")
-                return self._first_frame
+        if stimulus.clip:
+            stimulus.clip.play()
         elif cue.beep:
             QApplication.beep()
         return onset
@@ -119,7 +110,3 @@ class Session:
 
     def _take_input(self, answer: int | None) -> None:
         self._inputs.append((answer, self._clock()))
-
-    def _show_frame(self, image: QImage) -> None:
-        self.screen.present(image=image)
-        self._first_frame = self._first_frame or self._clock()

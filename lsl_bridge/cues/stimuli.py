@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from PySide6.QtCore import QLoggingCategory
 from PySide6.QtGui import QImage, QImageReader
 
 from lsl_bridge.cues.plan import Cue, Media
@@ -45,9 +46,11 @@ class Stimuli:
             return Stimulus(image)
         from lsl_bridge.cues.media import Clip
 
-        return Stimulus(image, Clip(media, self._on_frame if cue.video else None))
+        clip = Clip(media, self._on_frame if cue.video else None)
+        return Stimulus(clip.first_frame or image, clip)
 
     def _start_sound(self, clips: list[Media], scratch: Path) -> None:
+        QLoggingCategory.setFilterRules("qt.multimedia*=false")  # it lists each sound system that is absent
         try:
             from lsl_bridge.cues import media
         except ModuleNotFoundError:

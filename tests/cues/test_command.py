@@ -38,6 +38,7 @@ def test_an_experiment_is_heard_marked_and_reported(tmp_path):
     assert labels[:, 0].tolist() == ["cue_start seed=3", "closed", "open", "tone.wav", "Tired", "Tired=none", "cue_end"]
     assert (stamps[2:5] - stamps[1] >= [2.1, 4.2, 4.5]).all()
     assert seconds_by_pitch(np.frombuffer(recording.result(), "<i2")) == pytest.approx({440: 0.8, 880: 0.2}, rel=0.3)
+    assert "qt." not in result.stderr
     rating, _, _, *channels = result.stdout.splitlines()
     assert rating == "Tired: no answer"
     assert [line.split()[0] for line in channels if 2 < float(line.split()[1]) < 20] == ["O1", "O2"]

@@ -47,6 +47,13 @@ def test_bad_electrodes_are_named():
     assert report.endswith("poor contact")
 
 
+def test_the_step_at_a_splice_is_left_out():
+    values = np.tile(np.sqrt(2) * 5 * np.sin(2 * np.pi * 10 * np.arange(1300) / 125)[:, None], 2)
+    values[375:] += 3000
+    meter = AlphaMeter(WANTED, Recorded(["O1", "O2"], values, [read_marker("BAD_splice loop", 3)]))
+    assert meter.report(onsets(0, 6, 10)).splitlines()[2].split()[:5] == ["O1", "5.0", "uV", "5.0", "uV"]
+
+
 def test_a_block_that_was_lost_gives_no_figure():
     gap = read_marker("BAD_gap samples=250 seconds=2.000000 row=125", 1)
     meter = AlphaMeter(WANTED, Recorded(["O1", "O2"], np.ones((1000, 2)), [gap]))

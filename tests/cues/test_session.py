@@ -101,7 +101,7 @@ def test_escape_stops_and_says_so(qt, tmp_path):
 
 
 def test_a_video_is_marked_at_its_first_frame_and_plays_to_its_end(qt, tmp_path):
-    write_video(tmp_path / "film.y4m", [235, 235, 16, 16])
+    write_video(tmp_path / "film.y4m", [235, 125, 125, 16, 16])
     witness = Witness(tmp_path, "[video: film.y4m, seconds: 0.01]")
     screen, frames = witness.session.screen, []
     present = screen.present
@@ -116,6 +116,7 @@ def test_a_video_is_marked_at_its_first_frame_and_plays_to_its_end(qt, tmp_path)
     times, greys = zip(*frames, strict=True)
     assert times[0] <= witness.times["film.y4m"] <= times[1]
     assert greys[0] > 220 > 30 > greys[-1]
+    assert witness.pictures["film.y4m"][300, 480].min() > 220
     assert np.ptp(witness.pictures["blank"]) == 0
 
 
