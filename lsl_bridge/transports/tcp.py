@@ -26,7 +26,8 @@ from lsl_bridge.transports.sockets import (
 )
 from lsl_bridge.transports.waiting import STOP_CHECK_SECONDS, Readiness
 
-_FAREWELL_SECONDS = 0.1
+_FAREWELL_SECONDS = _DRAIN_SECONDS = 0.1
+_MAX_WAITING_CALLS = 128
 
 
 class _Tcp(Transport):
@@ -198,6 +199,20 @@ class TcpListener(_Tcp):
         self._senders.check_for_reboot(self._clock())
         return None
 
+    def discard_backlog(self) -> None:
+        """A board that is commanded by HTTP may have called while it was still in its last run."""
+        if self._connection or self._listener is None:
+            return
+        calls = Readiness(self._listener.fileno())
+        for _ in range(_MAX_WAITING_CALLS):
+            if not calls.wait(0):
+                break
+            self._answer(self._listener)
+        deadline = self._clock() + _DRAIN_SECONDS
+        with contextlib.suppress(OSError):  # nothing is left
+            while self._newcomer and self._newcomer.recv_into(self._buffer) and self._clock() < deadline:
+                pass
+
     def confirm(self) -> None:
         self._senders.confirm()
 
@@ -224,6 +239,7 @@ class TcpListener(_Tcp):
             connection.close()
             return
         self._turn_away_newcomer()
+        connection.setblocking(False)
         self._newcomer = connection
         self._senders.keep_waiting(sender, self._clock())
 

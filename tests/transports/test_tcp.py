@@ -171,3 +171,15 @@ def test_a_port_is_in_use_until_released(listener, board, link):
 def test_a_client_has_no_address_to_give_a_board(client):
     with pytest.raises(UsageError, match="Use listen://"):
         client.local_address()
+
+
+def test_a_backlog_is_discarded_without_ending_the_call(link, own):
+    listener = link("listen://:0")
+    own(socket.create_connection(listener.local_address())).close()
+    board = own(socket.create_connection(listener.local_address()))
+    board.sendall(b"the last run")
+    listener.discard_backlog()
+    board.sendall(b"new")
+    listener.open(NEVER)
+    listener.discard_backlog()  # in a dialogue over this connection, replies must stay
+    assert read_bytes(listener, 3) == b"new"
