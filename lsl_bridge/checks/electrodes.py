@@ -46,7 +46,7 @@ def judge_impedance(take: Take, profile: Profile, max_kilohms: float) -> list[Re
             return Result({"kilohms": None}, "warning", "The lead-off current does not show.", remedy)
         kilohms = max(0.0, total_ohms - profile.series_ohms) / 1000
         if kilohms > max_kilohms:
-            problem = f"The impedance is {kilohms:.1f} kΩ, over {max_kilohms:g}."
+            problem = f"The impedance is {kilohms:.1f} kOhm, over {max_kilohms:g}."
             return Result({"kilohms": kilohms}, "failed", problem, _RESEAT)
         return Result({"kilohms": kilohms})
 

@@ -44,7 +44,7 @@ class Options:
             remedy = f"Give --duration from {SHORTEST_SECONDS} to {LONGEST_SECONDS}."
             raise UsageError(f"The link cannot be checked for {self.seconds:g} s.", remedy)
         if not 0 < self.max_kilohms < math.inf:
-            raise UsageError(f"{self.max_kilohms:g} is not an impedance.", "Give --max-impedance in kΩ, such as 50.")
+            raise UsageError(f"{self.max_kilohms:g} is not an impedance.", "Give --max-impedance in kOhm, such as 50.")
         if self.common_mode and not 0 < self.common_mode[1] <= _HIGHEST_VOLTS:
             remedy = "Give the sine's peak in volts, such as 10:1 for 10 Hz and 2 V from peak to peak."
             raise UsageError(f"{self.common_mode[1]:g} V is not a common-mode signal that a board can take.", remedy)

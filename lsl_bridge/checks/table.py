@@ -33,7 +33,7 @@ _COLUMNS = (
     _Column("noise", "peak_to_peak_uv", "Noise", "µVpp", ".2f"),
     _Column("noise", "enob", "ENOB", "bits", ".2f"),
     _Column("noise", "dynamic_range_db", "Range", "dB", ".1f"),
-    _Column("impedance", "kilohms", "Imped.", "kΩ", ".1f"),
+    _Column("impedance", "kilohms", "Imped.", "kOhm", ".1f"),
     _Column("mains", "rms_uv", "Mains", "µVrms", ".1f"),
     _Column("contact", "state", "Contact", "", ""),
     _Column("common_mode", "rejection_db", "CMRR", "dB", ".1f"),

@@ -10,11 +10,11 @@ from tests.support.virtual import VirtualLink
 
 
 class Bench:
-    """A simulated board to check, in simulated time."""
+    """A board to check, in simulated time: the simulator's with these faults, or the one behind `link`."""
 
-    def __init__(self, monkeypatch, profile="ref16-ble", **faults):
+    def __init__(self, monkeypatch, profile="ref16-ble", link=None, **faults):
         self.profile = load_profile(profile)
-        self.link = link = VirtualLink(self.profile, math.inf, **faults)
+        self.link = link = link or VirtualLink(self.profile, math.inf, **faults)
         self.board, self.began = link.board, link.now
         for module in (driver, board):
             monkeypatch.setattr(module, "lsl_clock", lambda: lambda: link.now)

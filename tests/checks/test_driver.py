@@ -1,8 +1,13 @@
-import numpy as np
+import itertools
+import math
+
 import pytest
 
 from lsl_bridge.errors import LinkError, Stopped, UsageError
 from lsl_bridge.profile import load_profile
+from tests.firmware import programs
+from tests.firmware.bench import Bench
+from tests.firmware.bench_link import BenchLink
 
 GAINS = (8, 24, 24, 12, 24, 24, 24, 1)
 
@@ -79,7 +84,22 @@ def test_the_wrong_profile_is_an_error_and_not_a_list_of_skips(bench):
 
 def test_two_boards_are_not_mixed_in_one_report(bench):
     run = bench("cyton")
-    names = iter(np.arange(9))
+    names = itertools.count()
     run.link.release = lambda: (run.link.close(), setattr(run.link, "identity", f"board {next(names)}"))
     with pytest.raises(LinkError, match="Another board"):
         run.check()
+
+
+def test_against_the_c_firmware_and_its_registers(bench, tmp_path):
+    firmware = Bench("ref16-ble", programs.make(tmp_path, "bench/ref16-ble.so", ""), tmp_path / "board.so")
+    profile = load_profile("ref16-ble").override(gain=2 * GAINS)
+    run = bench(profile, link=BenchLink(firmware, math.inf, interval=0.004)).check(seconds=3)
+    assert run.figures("test_signal", "peak_to_peak_uv") == pytest.approx([3750] * 16, abs=1)
+    assert run.figures("test_signal", "frequency_hz") == pytest.approx([1.953125] * 16)
+    assert run.report.link["clock"].figures["error_ppm"] == pytest.approx(-2890, abs=1000)
+    assert run.figures("noise", "peak_to_peak_uv") == [0] * 16  # its model of the converter has no noise
+    for chip in (0, 1):
+        registers = firmware.registers(chip)
+        assert registers[0x05:0x0D].hex(" ") == "40 60 60 50 60 60 60 00"  # CHnSET: the gains, on the electrodes
+        assert registers[0x0F:0x11] == bytes(2)  # LOFF_SENSP and LOFF_SENSN: no current
+    assert not firmware.violation
