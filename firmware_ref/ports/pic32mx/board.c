@@ -6,7 +6,7 @@
 #include "registers.h"
 
 #ifndef BOARD_SERIAL
-#define BOARD_SERIAL 1 /* this chip has no unique number, so give each board its own */
+#define BOARD_SERIAL 0 /* this chip has no unique number; with 0 the bridge goes by the link's address */
 #endif
 
 _Static_assert(BOARD_CHIPS == 2, "this wiring has two chip selects");
