@@ -8,6 +8,7 @@ import numpy as np
 
 from lsl_bridge.recordings import csv_format, events
 from lsl_bridge.recordings.csv_format import SEPARATOR, decode_text
+from lsl_bridge.recordings.numerals import looks_numeric
 from lsl_bridge.recordings.reader import MAX_SECONDS, Hints, Reader, Samples
 from lsl_bridge.recordings.table import Line, Table
 from lsl_bridge.stream import MAX_USER_CODE, Channel, Marker
@@ -29,8 +30,12 @@ class CsvReader(Reader):
         self.rate = self.checked_rate(int(match[1]), hints)
         self.loss_detection = "counter"
         others = [index for index, name in enumerate(names) if name and index not in (self._time, self._row, *last)]
-        self._columns = [index for index in others if not csv_format.AUX.fullmatch(names[index])]
-        self.report_left_out([table.header[index] for index in others if index not in self._columns], "aux channels")
+        samples = [line for line in table.preview if line.cells[self._row]]
+        aux = [index for index in others if csv_format.AUX.fullmatch(names[index])]
+        notes = [index for index in others if samples and not any(looks_numeric(line.cells[index]) for line in samples)]
+        self._columns = [index for index in others if index not in (*aux, *notes)]
+        self.report_left_out([table.header[index] for index in aux], "aux channels")
+        self.report_left_out([table.header[index] for index in notes], "not numbers")
         self.check_channel_count(len(self._columns))
         self.channels = tuple(Channel(decode_text(table.header[index])) for index in self._columns)
 
@@ -45,7 +50,8 @@ class CsvReader(Reader):
                     doubts.append(marker.time - 0.5 / self.rate)
             if not (lines := [line for line in batch if line.cells[self._row] or line.cells[self._columns[0]]]):
                 continue
-            places = table.numbers(lines, [self._time, self._row, self._filled], limit=MAX_SECONDS)
+            numbers = table.numbers(lines, [self._row, self._filled], limit=2**53)
+            places = np.hstack([table.numbers(lines, [self._time], limit=MAX_SECONDS), numbers])
             if len(back := np.flatnonzero((np.diff(places[:, :2], axis=0, prepend=[last]) <= 0).any(axis=1))):
                 problem = "does not come after the line before it in time and row"
                 raise table.refuse(

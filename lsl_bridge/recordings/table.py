@@ -26,6 +26,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _BLANKS = " \t\r\n\0\x1a\ufeff\xa0"
 # Early OpenBCI GUIs wrote decimal commas between ", " on computers set to such a language.
 _SPACED_COMMAS = re.compile(r"[0-9]+(?:, -?[0-9]+,[0-9]+){4}")
+_DASHES = "-–—"  # in place of a unit
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -54,9 +55,8 @@ class Table:
         self.preview = [line for line in lines[first:] if self._is_data(line.cells)]
         self._drop_margin()
         self._measure()
-        self._decimal_mark = numerals.find_decimal_mark(
-            [cell for line in self.preview[:200] for cell in line.cells], self._separator
-        )
+        columns = [[line.cells[column] for line in self.preview[:200]] for column in range(self.width)]
+        self._decimal_marks = numerals.find_decimal_marks(columns, self._separator)
 
     def batches(self) -> Iterator[list[Line]]:
         """The lines of data, each with at least `width` cells."""
@@ -76,7 +76,7 @@ class Table:
         """Shape (lines, columns). With `limit`, NaN and larger values are refused."""
         pick = itemgetter(*columns)
         try:
-            if self._decimal_mark == ",":
+            if any(self._decimal_marks[column] in (",", "either") for column in columns):
                 raise ValueError  # where a point may group thousands, Python must not read it
             values = np.array([pick(line.cells) for line in lines], np.float64).reshape(-1, len(columns))
         except ValueError:
@@ -88,7 +88,7 @@ class Table:
 
     def number(self, line: Line, column: int) -> float:
         try:
-            return numerals.parse(line.cells[column], self._decimal_mark)
+            return numerals.parse(line.cells[column], self._decimal_marks[column])
         except numerals.BadNumber as error:
             found = f"{line.cells[column]!r:.40}" if line.cells[column] else "nothing"
             raise self.refuse(line, f"has {found} in {self._name(column)}, {error.problem}", error.remedy) from None
@@ -125,7 +125,9 @@ class Table:
     def _repaired(self, text: str) -> str:
         if _UNDECODED.search(text):
             self._warn("is not UTF-8, so its text is read as Windows-1252. Check the labels.")
-            return text.encode(errors="surrogateescape").decode("cp1252", "replace")
+            return _UNDECODED.sub(
+                lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+            )
         return text
 
     def _split(self, text: str) -> list[str]:
@@ -155,8 +157,8 @@ class Table:
             if line.cells[0].startswith(_COMMENT_MARKS):  # NumPy writes its header as a comment
                 cells = [cell for cell in (line.cells[0].lstrip("#% "), *line.cells[1:]) if cell]
                 self.header = cells if len(cells) == len(lines[rows[0]].cells) > 1 else []
-            elif not self.units and 2 * sum(bool(microvolts_in(cell.strip("()[]"))) for cell in filled) > len(filled):
-                self.units = [cell.strip("()[]") for cell in line.cells]
+            elif not self.units and 2 * sum(map(_is_unit, filled)) > len(filled):
+                self.units = [cell.strip("()[]").rstrip(_DASHES) for cell in line.cells]
                 continue
             else:
                 self.header = line.cells
@@ -237,7 +239,13 @@ def _find_separator(texts: Sequence[str]) -> str:
 
     # A comma or a space may also lie within a number, so the others have the first claim.
     present = [mark for mark in _SEPARATORS if 2 * sum(mark in text.strip() for text in sample) > len(sample)]
-    return next((mark for mark in present if score(mark) >= 0.5), max(present, key=score, default=","))
+    best = max(present, key=lambda mark: (mark != " ", score(mark)), default=",")
+    return next((mark for mark in present if score(mark) >= 0.5), best)
+
+
+def _is_unit(cell: str) -> bool:
+    unit = cell.strip("()[]").rstrip(_DASHES)
+    return unit.lower() in ("", "count", "counts") or bool(microvolts_in(unit))
 
 
 def _numbers_the_columns(cells: list[str]) -> bool:

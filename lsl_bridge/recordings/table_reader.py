@@ -100,9 +100,9 @@ class TableReader(Reader):
 
     def _without_placeholder(self, lines: list[Line]) -> list[Line]:
         """Some versions of the GUI write a line of zeros in place of headings."""
-        if self._columns.rate and not self._table.header and lines and not "".join(lines[0].cells).strip("0.,"):
-            return lines[1:]
-        return lines
+        if not self._columns.rate or self._table.header or not lines:
+            return lines
+        return lines if "".join(lines[0].cells).strip("0.,eE+-") else lines[1:]
 
     def _find_rule(self, lines: list[Line]) -> CounterRule | None:
         column = self._columns.counter

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, BinaryIO, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from lsl_bridge.capture import Kind, Record, read_records
 from lsl_bridge.errors import BridgeError, UsageError
@@ -52,6 +52,13 @@ class _SavedMarker(_Saved):
     code: Annotated[int, Field(ge=1, le=32767)]
     time: Annotated[float, Field(gt=-1e10, lt=1e10)]
     retracts: "_SavedMarker | None" = None
+
+    @field_validator("label")
+    @classmethod
+    def _is_no_gap(cls, label: str) -> str:
+        if label.startswith("BAD_gap samples="):  # readers of a recording would drop real samples for it
+            raise ValueError("gaps come only from decoding")
+        return label
 
     def restore(self) -> Marker:
         return Marker(printable(self.label), self.code, self.time, retracts=self.retracts and self.retracts.restore())

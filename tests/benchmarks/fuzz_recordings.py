@@ -41,7 +41,8 @@ def _fuzz(seconds, first):
     findings, number, read, slowest = {}, first, 0, 0.0
     with tempfile.TemporaryDirectory() as name:
         sources = originals(folder := Path(name))
-        assert all(try_mutant(folder, *source, "bdf") for source in sources)
+        for source in sources:
+            assert try_mutant(folder, *source, "bdf"), f"the undamaged {source[0]} is refused"
         resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + MEMORY_BYTES,) * 2)
         resource.setrlimit(resource.RLIMIT_FSIZE, (OUTPUT_BYTES,) * 2)
         signal.signal(signal.SIGPROF, _give_up)

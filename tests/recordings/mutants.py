@@ -18,7 +18,7 @@ from lsl_bridge.recordings import open_writer
 from lsl_bridge.sources import open_file
 from lsl_bridge.status import Status
 from lsl_bridge.text import is_printable
-from tests.recordings.helpers import FORMATS, Collected, Session, capture, describe, undo
+from tests.recordings.helpers import FORMATS, Collected, Session, capture, describe, replay, undo
 
 NUMBERS = (
     0,
@@ -57,7 +57,7 @@ def originals(folder):
     items += [*session.gap(100, 250, "estimated", "unfilled"), wrong, *session.blocks(250), undo(wrong)]
     items.append(session.marker(20, "cue", 0, origin="Other"))
     found = [(f"a.{kind}", session.write(folder / f"a.{kind}", items).read_bytes(), {}) for kind in FORMATS]
-    found.append(("a.edf", b"0       " + found[1][1][8:].replace(b"BDF+C", b"EDF+D"), {}))
+    found.append(("a.bdf", found[1][1].replace(b"BDF+C", b"BDF+D"), {}))
     for board, seconds in (("cyton", 3.5), ("ref16-ble", 0.6), ("hackeeg", 0.5), ("npg-lite", 0.6)):
         capture(folder / f"{board}.cap", board, seconds, loss=0.05, trigger_every=0.2)
         found.append(("a.cap", (folder / f"{board}.cap").read_bytes(), {}))
@@ -88,7 +88,7 @@ def _change_bytes(data, draw):
         case 0 | 1 | 2 if numerals:  # keeping the width leaves a binary file's offsets right
             old = draw.choice(numerals[-100:])
             new = str(draw.choice(NUMBERS)).encode()
-            if data.startswith((b"XDF", b"\xffBIO", b"0  ")):
+            if data.startswith((b"XDF", b"\xffBIO")):
                 new = new[:8].ljust(len(old[0]))
                 return data[: old.start()] + new + data[old.start() + len(new) :]
             return data[: old.start()] + new + data[old.end() :]
@@ -154,6 +154,7 @@ class _Checked(Collected):
     def __init__(self, writer):
         super().__init__()
         self.stop, self._writer, self._values = threading.Event(), writer, 0
+        self.received = 0
 
     def open(self, description):
         super().open(description)
@@ -169,6 +170,7 @@ class _Checked(Collected):
             self.stop.set()
         else:
             self._writer.write(block)
+            self.received += 0 if block.filled else len(block.timestamps)
 
     def mark(self, marker):
         assert is_printable(marker.label) and math.isfinite(marker.time) and 1 <= marker.code <= 32767, marker
@@ -176,7 +178,7 @@ class _Checked(Collected):
 
 
 def try_mutant(folder, name, data, options, target):
-    """Returns whether it was read. Only a BridgeError may stop that, and nothing may warn but the log."""
+    """Returns whether it was read and written. Only a BridgeError may stop that, and only the log may warn."""
     (folder / name).write_bytes(data)
     writer = open_writer(folder / f"out.{target}", overwrite=True)
     sink = _Checked(writer)
@@ -190,4 +192,7 @@ def try_mutant(folder, name, data, options, target):
                 writer.close()
         except BridgeError:
             return False
+        if sink.received:
+            again = replay(folder / f"out.{target}", fill="none")
+            assert again.status.samples_received == sink.received, "what was written does not read back"
     return True

@@ -36,6 +36,9 @@ def loaded(tmp_path):
         ",Fp1,Öz\n0,1234.5,-0.25\n1,-2.125,1000000\n2,3,4\n",
         ",,\n,Fp1,Öz\n,1234.5,-0.25\n,-2.125,1000000\n,3,4\n",
         "Fp1 (mV),Öz [µV]\n1.2345,-0.25\n-0.002125,1000000\n0.003,4\n",
+        "Fp1,Öz\n-,-\n" + TABLE.partition("\n")[2],
+        "Fp1;Öz;time\n1.234,5;-0,25;0.5\n-2,125;1.000.000;1.5\n3;4;2.5\n",
+        "Fp1;Öz\n1234.5;-0,25\n-2.125;1.000.000\n3;4\n",
         "Fp1,Öz\nuV,V\n1234.5,-0.25e-6\n-2.125,1\n3,4e-6\n",
     ],
 )
@@ -59,6 +62,9 @@ def test_the_same_table_in_another_form(loaded, content):
         ("Fp1,Fp2\n1,5,2,5\n3,5,4,5\n", "(?s)4 cells under 2 headings.*decimal commas"),
         ('Fp1,Fp2\n"1,234","5,678"\n', "decimals or thousands"),
         ("Fp1;Fp2\n14.952.941.531;0.5\n", "spreadsheet has mangled"),
+        ("Fp1;Fp2\n0,5;1\n0.5;2\n1.234;3\n", "Line 4 .* decimals or thousands"),
+        ("Fp1,Fp2\ncounts,counts\n1,2\n3,4\n", "(?s)counts.*--profile"),
+        ("%OpenBCI Raw EXG Data\nSample Index, EXG Channel 0, EXG Channel 1\n", "no table of numbers"),
         ("Fp1 (counts)\n1\n2\n", "(?s)counts.*--profile"),
         ("1" * 200_000, "over 100,000 characters"),
     ],
@@ -67,6 +73,16 @@ def test_the_same_table_in_another_form(loaded, content):
 def test_what_cannot_be_read_is_refused_by_its_cause(loaded, content, message):
     with pytest.raises(UsageError, match=message):
         loaded(content)
+
+
+def test_one_byte_of_windows_text_spoils_no_other_letter(loaded):
+    assert loaded(b"R\xe9f" + TABLE.removeprefix("Fp1").encode()).labels == ["Réf", "Öz"]
+
+
+@pytest.mark.parametrize("zero", ["0.0", "0.000000E+00"])
+def test_the_gui_s_line_of_zeros_is_no_sample(loaded, zero):
+    lines = ["%Number of channels = 1", "%Sample Rate = 250 Hz", f"{zero}, {zero}", "7, 1.5", "8, 2.5"]
+    assert loaded("\n".join(lines)).values().tolist() == [[1.5], [2.5]]
 
 
 def test_a_last_line_that_was_cut_off_is_left_out_with_a_warning(loaded, caplog):

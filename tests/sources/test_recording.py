@@ -117,6 +117,8 @@ def test_our_csv_after_a_spreadsheet_has_sorted_or_respelled_it(tmp_path):
     loaded = load(path)
     assert np.array_equal(loaded.values(), session.microvolts)
     assert loaded.events == [("left", 5), ("typed in", 20)]
+    path.write_text("\n".join([f"{header},Remarks", *(f"{line},checked" for line in lines)]))
+    assert np.array_equal(load(path).values(), session.microvolts)
     path.write_text("\n".join([header, *reversed(lines)]))
     with pytest.raises(UsageError, match=r"Line 3 .* does not come after"):
         load(path)
@@ -129,6 +131,13 @@ def test_a_recording_is_known_by_its_content(tmp_path, extension):
     assert len(load(path).values()) == 10
     path.write_bytes(b"\xa0\x00" * 100)
     assert not is_recording(path)
+
+
+def test_a_row_number_may_be_larger_than_any_time(tmp_path):
+    session = Session(10)
+    (block,) = session.blocks()
+    block.first_row = 10**13
+    assert np.array_equal(load(session.write(tmp_path / "a.csv", [block])).values(), session.microvolts)
 
 
 def test_the_markers_of_an_outage_come_in_their_own_time(tmp_path):

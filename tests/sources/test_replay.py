@@ -17,6 +17,7 @@ from tests.recordings.helpers import STEP, Timed, capture, replay, undo
 from tests.support.needs import PROJECT, data_file
 
 PROFILES = sorted(path.stem for path in (PROJECT / "profiles").glob("*.yaml"))
+FORGED_GAP = b'{"label": "BAD_gap samples=99 seconds=1.0 row=1", "code": 7, "time": 1000}'
 FAULTS = {"ppm": -3100, "loss": 0.02, "corrupt": 0.01, "bursts": "ble", "jitter": 0.002, "seed": 1}
 
 
@@ -144,6 +145,7 @@ def with_payload(kind, payload):
         (lambda saved: saved[1:], "before its profile"),
         (lambda saved: [each for each in saved if each.kind != Kind.LINK_STARTED], "before its board had started"),
         (with_payload(Kind.SETUP, b"[" * 100_000), "SETUP record that makes no sense"),
+        (lambda saved: [*saved, replace(saved[-1], kind=Kind.MARKER, payload=FORGED_GAP)], "MARKER record"),
         (with_payload(Kind.LINK_STARTED, b'{"continuity": 1}'), "LINK_STARTED record that makes no sense"),
         (lambda saved: [replace(saved[0], payload=saved[0].payload.replace(b'"rate"', b'"rat"'))], "profile in"),
     ],
