@@ -35,7 +35,7 @@ _REJECT, _WAIT, _ACCEPT = -1, 0, 1
 _ABSENT, _UNKNOWN = -1, -2  # in place of a counter
 _FAR = 1 << 40
 _LIKELY_LOST_FRAMES = 3
-_STRAY_BYTES = 64  # with one frame's size, how far to look for the next frame
+_STRAY_BYTES = 256  # with one frame's size, how far to look for the next frame; enough for a text reply
 _STEADY_FOOTERS = 4
 _MAX_SURPRISES = 8  # odd counters in a row, before the alignment itself is doubted
 
