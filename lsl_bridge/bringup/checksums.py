@@ -19,8 +19,7 @@ from lsl_bridge.simulator.checksums import checksums
 _NAMED = ("crc8", "crc16-ccitt-false", "crc16-xmodem", "crc16-modbus", "crc32")
 _BATCH = 9  # frames that must agree exactly
 _BATCHES = 3  # in case one holds a damaged frame
-_MAX_ENDS = 12
-_LONG_FRAME = 512  # bytes; the work on a CRC grows with their square
+_EFFORT_BYTES = 8000  # frame size × the places tried, since the work on a CRC grows with the square of the size
 _MAX_STARTS = 10
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -42,11 +41,10 @@ def find_checksum(frames: Frames, samples: set[int], ramps: set[int]) -> Check |
     size = frames.size
     busy = (frames.byte_steps != 0).mean(axis=0) > 0.5
     changing = frames.byte_steps.any(axis=0) & ~frames.constant
-    near_an_edge = [column for column in range(size) if any((column + n) % size not in samples for n in range(5))]
-    ends = [column + 1 for column in near_an_edge if changing[column] and column not in ramps]
-    all_ends = set(ends)
-    ends.sort(key=lambda end: (end - 1 in samples, not busy[end - 1], end + 1 in all_ends))
-    for end in ends[: _MAX_ENDS if size < _LONG_FRAME else 2]:
+    beside_others = {(column + n) % size for column in set(range(size)) - samples for n in range(-4, 5)}
+    ends = {column + 1 for column in beside_others or range(size) if changing[column] and column not in ramps}
+    likeliest = sorted(ends, key=lambda end: (end - 1 in samples, not busy[end - 1], end + 1 in ends, end))
+    for end in likeliest[: max(2, _EFFORT_BYTES // size)]:
         later = [column for column in range(end, end + size - 2) if changing[column]]
         before_samples = next((n for n, column in enumerate(later) if column % size in samples), len(later))
         for start in later[: min(before_samples + 1, _MAX_STARTS)]:

@@ -142,7 +142,11 @@ class Draft:
             keys = self._place(counter) | ({"modulus": counter.modulus} if counter.modulus else {})
             step = round(counter.step) // (records if "per" in keys else 1)
             if self._turn > 1:
-                pairing = {"counter": "alternates", "first": "upper"} if step == 2 else {"counter": "shared", "first": "lower"}
+                pairing = (
+                    {"counter": "alternates", "first": "upper"}
+                    if step == 2
+                    else {"counter": "shared", "first": "lower"}
+                )
                 lines.append(_line("halves", pairing, "GUESS: two sets of channels take turns. `first` is UNKNOWN"))
             elif step == records > 1 and "per" not in keys:
                 keys["numbers"] = "samples"
@@ -153,7 +157,9 @@ class Draft:
         if clock := self._clock:
             exact = records / (self._rate * clock.step)
             tick = next((tick for tick in _TICKS if abs(exact / tick - 1) < _OSCILLATOR_ERROR), exact)
-            keys = self._place(clock) | {"tick": np.format_float_positional(min(1, max(1e-9, tick)), 6, fractional=False, trim="-")}
+            keys = self._place(clock) | {
+                "tick": np.format_float_positional(min(1, max(1e-9, tick)), 6, fractional=False, trim="-")
+            }
             lines.append(_line("time", keys, f"GUESS: rises by about {clock.step:.4g} a frame"))
         return lines or ["# No counter or clock was found, so loss cannot be seen"]
 

@@ -62,8 +62,9 @@ def find_layout(data: Octets, breaks: Integers, keeps_messages: bool, channels: 
     claimed = counted | checked | (samples.columns(size) if samples else set())
     status = _status_words(frames, samples, claimed) if samples else []
     claimed |= _columns(size, *(range(at, at + 3) for at in status))
-    ramps = [_widened(frames, ramp, claimed) for ramp in ramps]
-    claimed |= _columns(size, *(ramp.columns for ramp in ramps))
+    for index in reversed(range(len(ramps))):  # clocks first: unlike counters, they need their whole width
+        ramps[index] = _widened(frames, ramps[index], claimed)
+        claimed |= _columns(size, ramps[index].columns)
 
     forms = list(usual_forms(frames, check)) if check else []
     fixed = {column for column in range(size) if frames.constant[column]} - claimed

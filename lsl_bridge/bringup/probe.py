@@ -29,7 +29,7 @@ class Probed:
     bad_frames: int
 
 
-def probe(specimen: Specimen, name: str, listening: Profile, rate: int | None, channels: int | None) -> Probed:
+def draft_profile(specimen: Specimen, name: str, listening: Profile, rate: int | None, channels: int | None) -> Probed:
     """`listening` is the profile with which the bytes were taken. Its frame is not looked at."""
     data = specimen.data
     if text := as_text(data):

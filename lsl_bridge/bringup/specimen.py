@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -55,6 +56,13 @@ def take_specimen(source: str | Transport, profile: Profile, seconds: float) -> 
     if not any(specimen.pieces):
         raise UsageError(f"{path} holds no bytes from a board.", "Save some seconds of its stream, and try again.")
     return specimen
+
+
+def profile_of_capture(source: str) -> Profile | None:
+    with contextlib.suppress(OSError):
+        if os.path.isfile(source) and is_capture(Path(source)):
+            return CaptureSource.read_setup(Path(source)).profile
+    return None
 
 
 def _from_file(path: Path, profile: Profile) -> Specimen:

@@ -4,6 +4,7 @@ import json
 
 import click
 
+from lsl_bridge.cli.probe import inspect, probe
 from lsl_bridge.errors import ProfileError
 from lsl_bridge.text import printable
 
@@ -68,3 +69,7 @@ def schema() -> None:
     from lsl_bridge.profile import json_schema
 
     click.echo(json.dumps(json_schema(), indent=2))
+
+
+command.add_command(probe)
+command.add_command(inspect)

@@ -50,6 +50,7 @@ class Dialogue(Controller):
             ):
                 continue
             if step.http:
+                self._transport.discard_backlog()  # an earlier run's data must not open this one
                 self._check_reply(line, self._request(line, self._link.stop, step.timeout))
                 self._pause(step.wait)
                 continue

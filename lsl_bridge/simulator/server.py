@@ -83,15 +83,17 @@ class Server:
         end = self.clock() + duration
         with self._resources:
             while not self.stop.is_set() and self.clock() < end:
-                self._exchange(min(self.clock(), self.simulation.now + _CATCH_UP_SECONDS))
+                self._exchange()
                 wait = min(max(self.simulation.next_time - self.clock(), _SHORTEST_WAIT), _LONGEST_WAIT)
                 if descriptors := self.port.descriptors():
                     select.select(descriptors, [], [], wait)
                 else:
                     time.sleep(wait)
 
-    def _exchange(self, now: float) -> None:
+    def _exchange(self) -> None:
+        """Commands wait while the board catches up, so that none is dated before it was sent."""
         simulation, port = self.simulation, self.port
+        now = min(self.clock(), limit := simulation.now + _CATCH_UP_SECONDS)
         told_where = self.board.destination is not None or not self._speaks_http
         if simulation.was_unplugged(now, now) or not told_where:
             port.unplug()
@@ -100,7 +102,8 @@ class Server:
         if port.connected != self.board.connected:
             (simulation.connect if port.connected else simulation.disconnect)(now)
         simulation.host_baud = port.host_baud()
-        simulation.write(port.receive(), now)
+        if now < limit and (commands := port.receive()):
+            simulation.write(commands, now := self.clock())
         for data, _ in simulation.read(now):
             port.send(data)
         while simulation.replies:
