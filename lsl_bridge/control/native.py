@@ -158,7 +158,7 @@ class NativeController(Controller):
             )
         if not math.isclose(board.reference_volts, profile.reference_volts, rel_tol=1e-3):
             raise UsageError(
-                f"The board's reference is {board.reference_volts:g} V, and the profile's {profile.reference_volts:g} V.",
+                f"The board's reference is {board.reference_volts:g} V; the profile says {profile.reference_volts:g} V.",
                 f"Extend the profile with `reference_volts: {board.reference_volts:g}`.",
             )
         return board

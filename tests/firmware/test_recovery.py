@@ -88,13 +88,17 @@ def test_past_the_users_bound_a_gap_is_filled(bench):
     assert 1000 < out.status.samples_lost < 2500 and len(out.rows) == out.link.conversions
 
 
-@pytest.mark.parametrize("bound", [0.05, 0.3])
+@pytest.mark.parametrize("bound", [0, 0.05, 0.3])
 def test_the_added_delay_keeps_to_the_users_bound(bench, bound):
-    out = Streamed(bench("ref16-wifi", loss_percent=60), 6, {"interval": 0.01}, max_delay=bound)
+    board = bench("ref16-wifi", loss_percent=5)
+    send = board.send
+    board.send = lambda command: command[3] == wire.RESEND or send(command)
+    out = Streamed(board, 3, max_delay=bound)
     assert_pattern(out)
-    assert out.status.samples_lost > 0 and out.status.samples_recovered > 0
-    longest = max(delay for time, delay in out.delays if time > out.delays[0][0] + 1)
-    assert bound < longest < bound + 0.1  # a hole shows only with the next frame
+    assert out.status.samples_lost > 0
+    filter_frame_and_link = 0.006 + 0.004 + 0.002
+    longest = max(delay for time, delay in out.delays if 1 < time < 3) - filter_frame_and_link
+    assert longest == pytest.approx(bound, abs=0.01)
 
 
 def test_a_run_whose_start_was_never_acknowledged_is_not_continued(bench):
