@@ -11,7 +11,7 @@ from lsl_bridge.checks.take import Collector, Take
 from lsl_bridge.errors import BridgeError, LinkError, Stopped
 from lsl_bridge.lsl import lsl_clock
 from lsl_bridge.profile import Profile
-from lsl_bridge.sources.board import link_to, open_board
+from lsl_bridge.sources.board import BoardSource, link_to, open_board
 from lsl_bridge.status import Status
 from lsl_bridge.transports.base import Transport
 
@@ -37,6 +37,7 @@ class Driver:
 
     def take(self, settings: Profile, seconds: float) -> Take:
         """Raises `Stopped` if the user stops it."""
+        board = self._open(settings)  # before the clock is read, since it may have to compile the decoder
         collector, began = Collector(seconds, self._clock), self._clock()
 
         def is_over() -> bool:
@@ -45,7 +46,7 @@ class Driver:
             return collector.has_enough or self._is_stopped() or self._clock() > deadline
 
         try:
-            status = self._run(settings, collector, is_over)
+            board.run(collector, Until(is_over))
         finally:
             if collector.description:
                 self._board_id = self._board_id or collector.description.source_id
@@ -53,6 +54,7 @@ class Driver:
                 self._is_altered |= settings != self._profile
         if self._is_stopped():
             raise Stopped
+        board.report(status := Status())
         if not collector.has_enough or (take := collector.take(status)) is None:
             waited = _SECONDS_TO_CONNECT if collector.last_heard is None else _SECONDS_OF_SILENCE
             raise LinkError(f"The board sent nothing for {waited} s.", "Check its power and its link, and try again.")
@@ -72,13 +74,13 @@ class Driver:
     def _restore(self) -> bool:
         collector, deadline = Collector(0, self._clock), self._clock() + _SECONDS_TO_RESTORE
         try:
-            self._run(self._profile, collector, lambda: collector.has_enough or self._clock() > deadline)
+            self._open(self._profile).run(collector, Until(lambda: collector.has_enough or self._clock() > deadline))
         except BridgeError:
             return False
         return collector.has_enough
 
-    def _run(self, settings: Profile, collector: Collector, is_over: Callable[[], bool]) -> Status:
-        board = open_board(
+    def _open(self, settings: Profile) -> BoardSource:
+        return open_board(
             self._source,
             settings,
             name=None,
@@ -88,9 +90,6 @@ class Driver:
             wait=self._board_id is not None,  # a radio takes a moment to accept the next connection
             allow_microamps=False,
         )
-        board.run(collector, Until(is_over))
-        board.report(status := Status())
-        return status
 
 
 class Until(threading.Event):
