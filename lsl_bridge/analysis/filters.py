@@ -62,7 +62,7 @@ class CausalFilter:
         stages = _design(rate, notch, band)
         self.descriptions = tuple(stages)
         self._sosfilt = sosfilt
-        self._sections = np.vstack([*stages.values()] or [[1.0, 0, 0, 1, 0, 0]])
+        self._sections = np.vstack([*stages.values()] or [np.array([1.0, 0, 0, 1, 0, 0])])
         self.keeps_offset = all(stage.kind != "highpass" for stage in stages)
         self._long_gap = LONG_GAP * rate
         self._state = np.zeros((len(self._sections), 2, channels))

@@ -16,7 +16,8 @@ _COLUMNS_PER_SECOND = 4
 
 
 def _decibels(density: Floats) -> Floats:
-    return 10 * np.log10(density + 1e-12)
+    levels: Floats = 10 * np.log10(density + 1e-12)
+    return levels
 
 
 def _up_to(top: float, frequencies: Floats, density: Floats) -> tuple[Floats, Floats]:

@@ -133,7 +133,7 @@ class Traces(QWidget):
         if len(rows) < 2:
             return
         x = area.right() + (rows - (history.rows_seen - 1)) / (self.seconds * history.rate) * area.width()
-        missing = np.isnan(points).all(axis=1)
+        missing = np.logical_and.reduce(np.isnan(points), axis=1)
         spans = [(x[max(0, start - 1)], x[min(stop, len(x) - 1)]) for start, stop in runs(missing)]
         self._draw_gaps(painter, area, scene, spans)
         painter.save()

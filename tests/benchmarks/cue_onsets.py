@@ -1,6 +1,6 @@
 """The software's share of cue onset error, with no physical screen or loudspeaker.
 
-Pictures: how far each onset is from its schedule. The peer is a loop that sleeps to the same schedule and draws nothing.
+Pictures: how far each onset is from its schedule. The peer sleeps to the same schedule and draws nothing.
 Sounds: how long after its marker a beep comes out of a private sound server.
 """
 

@@ -1,9 +1,10 @@
 import pytest
+from click.testing import CliRunner
 
+from lsl_bridge.cli.cue import command
 from lsl_bridge.cues.plan import load_plan
 from lsl_bridge.errors import BridgeError
 from tests.consumers.pages import snippets
-from tests.support.live import cli
 
 
 @pytest.fixture
@@ -83,6 +84,7 @@ def test_a_mistake_is_named_with_its_file(documented, step, message):
 
 
 def test_the_example_is_listed_without_a_bridge():
-    lines = [line.strip() for line in cli("cue", "eyes-open-closed", "--plan").stdout.splitlines()]
+    listing = CliRunner().invoke(command, ["eyes-open-closed", "--plan"]).stdout
+    lines = [line.strip() for line in listing.splitlines()]
     assert lines.count("15.000 s  eyes_closed") == lines.count("15.000 s  eyes_open") == 4
     assert lines[-1] == "until answer  sleepiness"
