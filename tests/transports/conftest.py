@@ -2,6 +2,7 @@ import contextlib
 
 import pytest
 
+from lsl_bridge.decode import make_decoder
 from lsl_bridge.profile import load_profile
 from lsl_bridge.transports import open_transport
 from tests.support import live
@@ -21,6 +22,12 @@ def link():
     yield build
     for transport in built:
         transport.release()
+
+
+@pytest.fixture
+def compiled():
+    """Fills numba's cache, or commands that start side by side would each compile."""
+    make_decoder(load_profile("ref16-ble"))
 
 
 @pytest.fixture

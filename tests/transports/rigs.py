@@ -20,6 +20,8 @@ LINKS = (
     ("tcp", "ref16-wifi"),
     ("listen", "ref16-wifi"),
     ("udp", UDP_BOARD),
+    ("listen", "cyton-wifi"),
+    ("udp", "cyton-wifi"),
 )
 _BOARD_HOST = "127.0.0.2"
 
@@ -74,6 +76,10 @@ def board_on(link, profile, bluez=None, **options):
     """A server, not yet started. Give the bridge its `source` and its `simulation.profile`."""
     if link == "ble":
         return BleServer(bluez.add(Peripheral("EEG", mtu=23)), profile, **options)
+    if profile == "cyton-wifi":  # commanded by HTTP
+        profile = with_link(profile, network={"board": "127.0.0.1", "control_port": free_port()}).override(rate=250)
+        port = free_port(socket.SOCK_DGRAM if link == "udp" else socket.SOCK_STREAM)
+        return Server(f"{link}://127.0.0.1:{port}", profile, **options)
     if link == "udp":
         port, control_port = free_port(socket.SOCK_DGRAM), free_port(socket.SOCK_DGRAM)
         profile = with_link(profile, network={"board": _BOARD_HOST, "port": port, "control_port": control_port})

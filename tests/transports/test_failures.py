@@ -31,7 +31,7 @@ MESSAGES = {
 
 
 @pytest.fixture
-def results(tmp_path, plug, own, monkeypatch):
+def results(tmp_path, plug, own, monkeypatch, compiled):
     """All run side by side, since some wait for seconds."""
     (tmp_path / "liblsl.so").write_text("built for another processor")
     busy, denied, silent = (plug(tmp_path / name).path for name in "abc")

@@ -76,7 +76,7 @@ def while_reconnecting(number, bluez, folder):
     assert delivered - 64 < json.loads(summary.read_text())["samples_received"] <= delivered
 
 
-def test_a_signal_at_any_stage_ends_the_run_cleanly(bluez, tmp_path_factory):
+def test_a_signal_at_any_stage_ends_the_run_cleanly(bluez, tmp_path_factory, compiled):
     cases = [
         (while_connecting, signal.SIGINT),
         (in_the_dialogue, signal.SIGTERM),
