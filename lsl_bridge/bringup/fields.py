@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from lsl_bridge.bringup.verdicts import integer_in, place_of, spaced
+from lsl_bridge.bringup.verdicts import Verdict, integer_in, place_of, spaced
 from lsl_bridge.profile import Profile
 from lsl_bridge.profile.frame import Condition, ExtraField, PlacedValue, Value
 
@@ -14,8 +14,9 @@ Field = tuple[slice, str, str]
 """Its bytes, its name and its meaning."""
 
 
-def field_rows(profile: Profile, data: bytes, samples: int) -> list[str]:
-    """For a frame of `samples` samples. Every byte is in some row."""
+def field_rows(profile: Profile, verdict: Verdict) -> list[str]:
+    """Every byte is in some row, but for the checksum of a frame that has been expanded."""
+    data, samples = verdict.data, verdict.samples
     fields = [field for field in _fields(profile, data, samples) if 0 <= field[0].start < field[0].stop <= len(data)]
     named = {at for place, _, _ in fields for at in range(place.start, place.stop)}
     at = 0
@@ -23,6 +24,7 @@ def field_rows(profile: Profile, data: bytes, samples: int) -> list[str]:
         stop = next((end for end in range(at, at + _BYTES_IN_A_ROW) if end in named), at + _BYTES_IN_A_ROW)
         fields += [(slice(at, min(stop, len(data))), "", "")] * (stop > at)
         at = max(stop, at + 1)
+    fields = [field for field in fields if not (verdict.is_expanded and field[1] == "checksum")]
     fields.sort(key=lambda field: field[0].start)
     widths = max(len(spaced(data[place])) for place, _, _ in fields), max(len(name) for _, name, _ in fields)
     return [
@@ -48,7 +50,7 @@ def _fields(profile: Profile, data: bytes, samples: int) -> Iterator[Field]:
 
     yield slice(0, len(frame.sync)), "sync", ""
     yield slice(len(data) - len(b"".join(frame.all_footers[:1])), len(data)), "footer", ""
-    for name in ("length", "kind", "checksum", "counter", "time")[: 5 if samples else 3]:
+    for name in ("length", "kind", "checksum", "counter", "time"):
         value = getattr(frame, name)
         for place in places(value) if value else ():
             number = integer_in(data[place], value)

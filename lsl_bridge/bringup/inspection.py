@@ -42,7 +42,9 @@ class Inspection:
             else:
                 self.frames_of_samples += 1
                 if self.frames_of_samples <= frames:
-                    yield f"Frame {self.frames_of_samples} at {unit} {verdict.at}"
+                    yield (
+                        f"Frame {self.frames_of_samples} at {unit} {verdict.at}" + ", compressed" * verdict.is_expanded
+                    )
                     yield from rows()
         yield ""
         yield f"Accepted: {self.frames_of_samples} frames of samples" + f", {others} of other kinds" * bool(others)
@@ -56,7 +58,7 @@ class Inspection:
                 yield verdict, partial(_value_rows, shown, verdict, runs)
         else:
             for verdict in self._binary() if frame.format == "binary" else encoded_lines(specimen, profile):
-                yield verdict, partial(field_rows, profile, verdict.data, verdict.samples)
+                yield verdict, partial(field_rows, profile, verdict)
 
     def _binary(self) -> Iterator[Verdict]:
         frame, judge, origin = self._profile.layout, Judge(self._profile), 0

@@ -20,11 +20,12 @@ _FRAMES_AT_A_TIME = 256
 class Verdict:
     at: int
     data: bytes
-    """A compressed frame is written out."""
     samples: int = 0
     fault: str = ""
     """Empty for a frame that is accepted. The same for all that fail in one way."""
     detail: str = ""
+    is_expanded: bool = False
+    """The frame came compressed, and `data` has it written out."""
 
 
 def place_of(value: Value, frame: bytes, offset: int = 0) -> slice:
@@ -50,7 +51,8 @@ class Judge:
         tables = build_tables(profile, whole_messages=self._whole_messages)
         self._layout, self._tables = tables.layout, (tables.layout, tables.values, tables.pool)
         self._frames = np.zeros((_FRAMES_AT_A_TIME, 5), np.int64)
-        self._data = np.zeros(EXPANSION_BYTES, np.uint8)
+        self._buffer = bytearray(EXPANSION_BYTES)
+        self._data = np.frombuffer(self._buffer, np.uint8)
         with compiling():
             find_frames(self._data, 0, 0, True, *self._tables, self._frames)
             examine(self._data, 0, 0, *self._tables)
@@ -63,7 +65,8 @@ class Judge:
             yield Verdict(origin, data, 0, "wrong length", f"that is no whole number of {frame.size}-byte frames")
             return
         self._layout["in_step"], self._layout["junk"] = 1, 0
-        self._data = np.concatenate([self._data[:EXPANSION_BYTES], np.frombuffer(data, np.uint8)])
+        self._buffer = bytearray(EXPANSION_BYTES) + data
+        self._data = np.frombuffer(self._buffer, np.uint8)
         shift = origin - EXPANSION_BYTES
         at = decided = EXPANSION_BYTES
         more = True
@@ -72,7 +75,7 @@ class Judge:
             for found in self._frames[:count].tolist():
                 yield from self._rejections(decided, found[BEGIN], shift)
                 stored = self._data[found[START] : found[START] + found[SIZE]].tobytes()
-                yield Verdict(found[BEGIN] + shift, stored, found[RECORDS])
+                yield Verdict(found[BEGIN] + shift, stored, found[RECORDS], is_expanded=found[START] != found[BEGIN])
                 decided = found[END]
         yield from self._rejections(decided, len(self._data), shift)
 
@@ -91,8 +94,8 @@ class Judge:
         """Sync bytes within a frame are passed over, unless they begin the next frame that is accepted."""
         sync = self._frame.sync
         whole = start + (size if code not in (NO_SYNC, BAD_LENGTH) or not sync else 1)
-        found = self._data.data[whole:stop][: 1 << 16].tobytes().find(sync)
-        return min(stop, whole + (found if found >= 0 else 1 << 16))
+        found = self._buffer.find(sync, whole, stop)
+        return found if found >= 0 else stop
 
     def _size_at(self, start: int) -> int:
         frame = self._frame

@@ -1,8 +1,10 @@
 """Starts and stops a board by the steps in its profile."""
 
+import contextlib
 import math
 import threading
 import time
+from collections import deque
 
 from lsl_bridge.control import http
 from lsl_bridge.control.base import Controller, Conversation, Listen, Started
@@ -15,6 +17,7 @@ from lsl_bridge.text import printable
 from lsl_bridge.transports.base import Arrival
 
 _KEPT_REPLY_BYTES = 65536
+_KEPT_READS = 1024
 _STOP_SECONDS = 0.7
 _QUIET_SECONDS = 0.1
 
@@ -42,22 +45,15 @@ class Dialogue(Controller):
     def start(self) -> Started:
         self._seen, self._unread = b"", []
         is_open = False
-        lines = self._start
-        for line in lines:
-            step = line.step
-            if (step.if_seen and step.if_seen.encode() not in self._seen) or (
-                step.unless_seen and step.unless_seen.encode() in self._seen
-            ):
-                continue
-            if step.http:
+        for line in filter(self._applies, self._start):
+            if line.step.http:
                 self._transport.discard_backlog()  # an earlier run's data must not open this one
-                self._check_reply(line, self._request(line, self._link.stop, step.timeout))
-                self._pause(step.wait)
+                self._perform_http(line)
                 continue
             if not is_open:
                 self._transport.open(self._link.stop)
                 is_open = True
-            self._perform(line, is_last=line is lines[-1])
+            self._perform(line, is_last=line is self._start[-1])
         if not is_open:
             self._transport.open(self._link.stop)
         self._next_keep_alive = self._link.clock() if self._control.keep_alive else math.inf
@@ -74,9 +70,10 @@ class Dialogue(Controller):
         """Replies are not awaited, since they would be mixed with the last samples."""
         clock = self._link.clock
         deadline = clock() + _STOP_SECONDS
-        for line in self._stop:
+        for line in filter(self._applies, self._stop):
             if line.step.http:
-                self._request(line, threading.Event(), max(0.2, deadline - clock()))
+                with contextlib.suppress(LinkError):  # the last samples are still wanted
+                    self._request(line, threading.Event(), max(_QUIET_SECONDS, deadline - clock()))
             elif message := line.message(self._live_values(line)):
                 self._link.say(message)
             until = min(deadline, clock() + line.step.wait)
@@ -88,36 +85,65 @@ class Dialogue(Controller):
         while listen(_QUIET_SECONDS if self._stop else 0) and clock() < deadline:
             pass
 
+    def _applies(self, line: Line) -> bool:
+        wanted, unwanted = line.step.if_seen, line.step.unless_seen
+        return (not wanted or wanted.encode() in self._seen) and not (unwanted and unwanted.encode() in self._seen)
+
+    def _perform_http(self, line: Line) -> None:
+        step = line.step
+        try:
+            reply = self._request(line, self._link.stop, step.timeout)
+        except LinkError:
+            if not step.optional:
+                raise
+            reply = b""
+        self._check_reply(line, reply)
+        if line.expected not in reply and not step.optional:
+            raise LinkError(
+                f'The board answered {step.http} with "{_quoted(reply)}", and not with "{_quoted(line.expected)}".',
+                f"Check that it is a {self._profile.name} board, with the firmware that the profile is for.",
+            )
+        if self._link.stop.wait(step.wait):
+            raise Stopped
+
     def _perform(self, line: Line, *, is_last: bool) -> None:
         step, link = line.step, self._link
         if message := line.message(self._live_values(line)):
             self._unread = []
             link.say(message)
-        if expected := (step.expect or "").encode() + (step.expect_bytes or b""):
-            self._await(line, message, expected)
+        if line.expected or step.require:
+            self._await(line, message)
         if is_last and not step.baud:
             return  # what comes now is data
         deadline = link.clock() + step.wait
         while step.wait and (arrival := link.hear(deadline)):
-            self._unread = [*self._unread[-64:], arrival]
+            self._unread = [*self._unread[1 - _KEPT_READS :], arrival]
         if step.baud:
             self._transport.set_baud(step.baud)
             self._unread, link.heard = [], Heard()
 
-    def _await(self, line: Line, message: bytes, expected: bytes) -> None:
+    def _await(self, line: Line, message: bytes) -> None:
+        """With `require` alone, the reply ends with the last of those texts."""
         deadline = self._link.clock() + line.step.timeout
-        reply, arrival = b"".join(data for data, _ in self._unread), None
-        while expected not in reply and (arrival := self._link.hear(deadline)):
+        wanted = [line.expected] if line.expected else [text.encode() for text in line.step.require]
+        arrivals = deque(self._unread, _KEPT_READS)
+        reply = b"".join(data for data, _ in arrivals)
+        while not (is_whole := all(text in reply for text in wanted)) and (arrival := self._link.hear(deadline)):
             reply = reply[-_KEPT_REPLY_BYTES:] + arrival[0]
-        reply, found, rest = reply.partition(expected)
-        whole_messages = self._transport.keeps_messages and self._profile.layout.per_message
-        self._unread = [(rest, arrival[1] if arrival else self._link.clock())] if rest and not whole_messages else []
-        if found or line.step.optional:
-            self._check_reply(line, reply + found)
+            arrivals.append(arrival)
+        if is_whole:
+            end = max(reply.index(text) + len(text) for text in wanted)
+            reply, rest = reply[:end], reply[end:]
+            whole_messages = self._transport.keeps_messages and self._profile.layout.per_message
+            self._unread = [(rest, arrivals[-1][1])] if rest and not whole_messages else []
+        else:
+            self._unread = list(arrivals)  # in place of an optional reply, this may be data
+        if is_whole or line.step.optional or (reply and not line.expected):
+            self._check_reply(line, reply)
             return
         self._check_failures(reply)
         said = printable(message.decode("ascii").strip()) if line.step.send and message.isascii() else message.hex(" ")
-        awaited = f"reply to `{said}`" if said else f"`{printable(expected.decode('latin-1'))}`"
+        awaited = f"reply to `{said}`" if said else f"`{_quoted(wanted[0])}`"
         raise explain_no_data(self._profile, self._transport, self._link.heard, awaited)
 
     def _request(self, line: Line, stop: threading.Event, timeout: float) -> bytes:
@@ -132,7 +158,7 @@ class Dialogue(Controller):
         if status >= 300 and not line.step.optional:
             self._check_failures(reply)
             raise LinkError(
-                f"The board answered {method} {path} with error {status}: {printable(reply[:80].decode('latin-1'))}",
+                f"The board answered {method} {path} with error {status}: {_quoted(reply)}",
                 "Check that it can reach this computer's address and port through any firewall, then switch it "
                 "off and on.",
             )
@@ -147,8 +173,8 @@ class Dialogue(Controller):
 
     def _check_failures(self, reply: bytes) -> None:
         for text, remedy in self._control.failures.items():
-            if (at := reply.find(text.encode())) >= 0:
-                said = printable(reply[at : at + 100].decode("latin-1").splitlines()[0])
+            if text.strip() and (at := reply.find(text.encode())) >= 0:
+                said = _quoted(reply[at:].strip().splitlines()[0])
                 raise LinkError(f'{self._transport.description} says: "{said}"', remedy)
 
     def _live_values(self, line: Line) -> dict[str, str]:
@@ -158,6 +184,6 @@ class Dialogue(Controller):
             values |= {"host": host, "port": str(port)}
         return values
 
-    def _pause(self, seconds: float) -> None:
-        if self._link.stop.wait(seconds):
-            raise Stopped
+
+def _quoted(reply: bytes) -> str:
+    return printable(reply[:100].decode("latin-1"))

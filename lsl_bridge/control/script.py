@@ -9,6 +9,9 @@ from lsl_bridge.profile import Profile
 from lsl_bridge.profile.control import PLACEHOLDER, Setting, Step
 from lsl_bridge.profile.values import bits_of, parse_bytes
 
+_TYPE_OR_TABLE = "Give the placeholder a type that holds it, such as {rate:u16le}, or a table in `control.codes`."
+_LARGEST_LIVE_VALUES = {"host": "an address", "port": str(2**16 - 1), "unix_time": str(2**32 - 1)}
+
 
 @dataclass(frozen=True, slots=True)
 class Line:
@@ -16,6 +19,10 @@ class Line:
 
     step: Step
     values: Mapping[str, str]
+
+    @property
+    def expected(self) -> bytes:
+        return (self.step.expect or "").encode() + (self.step.expect_bytes or b"")
 
     def text(self, template: str, live: Mapping[str, str]) -> str:
         """`live` has the values that are known only at the time of sending."""
@@ -36,15 +43,16 @@ def _as_hex(match: re.Match[str], values: Mapping[str, str]) -> str:
         number = int(value, 16 if value.lower().startswith("0x") else 10)
         return f" {number.to_bytes(bits_of(kind) // 8, 'little' if kind.endswith('le') else 'big').hex()} "
     except (ValueError, OverflowError):
-        raise UsageError(
-            f"The profile's dialogue cannot send {value} as {match[0]}.",
-            "Give the placeholder a type that holds it, such as {rate:u16le}, or a table in `control.codes`.",
-        ) from None
+        raise UsageError(f"The profile's dialogue cannot send {value} as {match[0]}.", _TYPE_OR_TABLE) from None
 
 
 def write_script(profile: Profile, steps: Sequence[Step], link: str) -> list[Line]:
-    """`link` is the kind of link: serial, ble, tcp, listen or udp."""
-    return [
+    """`link` is the kind of link: serial, ble, tcp, listen or udp. Raises `UsageError` for what cannot be sent."""
+    for step in steps:
+        for match in PLACEHOLDER.finditer(step.send_bytes or ""):
+            if not match[2] and match[1] not in profile.control.codes:
+                raise UsageError(f"Among bytes, {match[0]} could be decimal or hexadecimal.", _TYPE_OR_TABLE)
+    lines = [
         Line(
             step,
             {key: _code(profile, key, value) for key, value in settings.items() if key in step.placeholders},
@@ -54,6 +62,9 @@ def write_script(profile: Profile, steps: Sequence[Step], link: str) -> list[Lin
         if all(settings[key] in wanted for key, wanted in step.only.items())
         and not (step.unless and all(settings[key] in unwanted for key, unwanted in step.unless.items()))
     ]
+    for line in lines:
+        line.message(_LARGEST_LIVE_VALUES)
+    return lines
 
 
 def _settings(profile: Profile, step: Step, link: str) -> Iterator[dict[Setting, str]]:
@@ -72,10 +83,13 @@ def _settings(profile: Profile, step: Step, link: str) -> Iterator[dict[Setting,
     for key, values in (("gain", gains), ("input", inputs)):
         if key in step.placeholders and len(set(values)) > 1:
             raise UsageError(f"A {profile.name} board has one {key} for all channels.", "Give a single value.")
-    # A step for the whole board matches if any channel does.
-    gain = next((gain for gain in gains if gain in step.only.get("gain", ())), gains[0])
-    source = next((source for source in inputs if source in step.only.get("input", ())), inputs[0])
-    yield common | {"channel": "", "gain": gain, "input": source}
+    yield common | {"channel": "", "gain": _for_all(step, "gain", gains), "input": _for_all(step, "input", inputs)}
+
+
+def _for_all(step: Step, key: Setting, values: Sequence[str]) -> str:
+    """A step for the whole board runs if any channel calls for it."""
+    wanted, unwanted = step.only.get(key, values), step.unless.get(key, ())
+    return min(values, key=lambda value: (value not in wanted, value in unwanted))
 
 
 def _code(profile: Profile, key: Setting, value: str) -> str:
@@ -83,11 +97,11 @@ def _code(profile: Profile, key: Setting, value: str) -> str:
     if table is None:
         return value
     if value not in table:
-        raise unknown_setting(profile, key, value)
+        raise _unknown_setting(profile, key, value)
     return table[value]
 
 
-def unknown_setting(profile: Profile, key: Setting, value: str) -> UsageError:
+def _unknown_setting(profile: Profile, key: Setting, value: str) -> UsageError:
     return UsageError(
         f"A {profile.name} board has no {key.replace('_', ' ')} `{value}`.",
         f"Use one of: {', '.join(profile.control.codes[key])}.",
@@ -100,4 +114,4 @@ def check_settings(profile: Profile) -> None:
     for key, values in chosen.items():
         for value in values:
             if value not in profile.control.codes.get(key, values):
-                raise unknown_setting(profile, key, value)
+                raise _unknown_setting(profile, key, value)
