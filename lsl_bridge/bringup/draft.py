@@ -133,7 +133,7 @@ class Draft:
         if layout.footer:
             lines.append(_line("footer", _bytes(layout.footer), "GUESS: the same in every frame, and before the sync"))
         if layout.unexplained:
-            lines.append(f"# UNKNOWN: bytes {_ranges(layout.unexplained)} change too. Name them under `fields`")
+            lines.append(f"# UNKNOWN: other bytes that change, to name under `fields`: {_ranges(layout.unexplained)}")
         return lines
 
     def _ramps(self) -> list[str]:

@@ -2,7 +2,10 @@
 
 import random
 
+from lsl_bridge.errors import BridgeError
 from lsl_bridge.profile import Profile
+from lsl_bridge.simulator import Simulation
+from tests.bringup.support import counts_in, draft
 
 SAMPLES = [{"type": "i24be"}] * 6 + [
     {"type": "i24le"},
@@ -81,3 +84,26 @@ def stranger(seed):
     return Profile.model_validate(
         {"version": 1, "name": "stranger", "channels": channels, "rate": 250, "gain": gain, "frame": frame}
     )
+
+
+def shortcomings(seed):
+    """What the draft gets wrong, from two seconds that begin in mid-frame. Every third link damages frames."""
+    board, faults = stranger(seed), {"loss": 0.01, "cut": 0.005, "stray": 0.005} if seed % 3 == 0 else {}
+    frame, simulation = board.layout, Simulation(board, seed=seed, ppm=-3100, **faults)
+    simulation.read(2)
+    arrivals = simulation.read(2 + max(2, 0.4 * frame.records_in(frame.size)))
+    data = b"".join(data for data, _ in arrivals)[random.Random(seed).randrange(frame.size) :]
+    try:
+        drafted = draft(data).profile
+    except BridgeError:
+        return ["no draft"]
+    true_rows, rows = ({row.tobytes() for row in counts_in(data, profile)} for profile in (board, drafted))
+    found = drafted.layout
+    checks = {
+        "size": found.size == frame.size,
+        "samples": len(true_rows & rows) >= (0.9 if faults else 0.98) * len(true_rows | rows),
+        "counter": bool(found.counter) >= bool(frame.counter),
+        "loss": (found.loss_detection == "none") == (frame.loss_detection == "none"),
+        "checksum": bool(found.checksum) == bool(frame.checksum),
+    }
+    return [name for name, is_right in checks.items() if not is_right]
