@@ -82,12 +82,17 @@ class Pipeline:
         return self._reorderer.holes if self._reorderer else []
 
     @property
+    def is_waiting(self) -> bool:
+        """Whether samples are held that the passing of time alone can release."""
+        return bool(self._warming or self.holes)
+
+    @property
     def last_recovery(self) -> tuple[float, float]:
         """When the latest hole to be filled had been asked for, and when it was filled."""
         return self._reorderer.last_recovery if self._reorderer else (-math.inf, -math.inf)
 
     def feed(self, data: bytes, arrival: float) -> Output:
-        """Without data, this only lets time pass for `holes`."""
+        """Without data, this only lets time pass."""
         runs = self.decoder.feed(data, arrival) if data else []
         items = self._sequence(runs)
         if self.decoder.other_frames:
@@ -101,6 +106,11 @@ class Pipeline:
                 return []
             items, self._warming = self._warming, None
         return self._assemble(items, arrival)
+
+    def expect_last_samples(self, rows: int, now: float) -> None:
+        """The board has stopped, and its last frames may have been lost."""
+        if self._reorderer:
+            self._reorderer.expect(rows, now)
 
     def link_lost(self) -> Output:
         """Settle what was waiting for more bytes. Holes stay open, since the board may yet resend."""

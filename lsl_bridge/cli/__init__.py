@@ -1,5 +1,7 @@
 """The `lsl-bridge` command. Each subcommand is a module here that defines `command`."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -41,3 +43,5 @@ def main() -> None:
 
     Try it without hardware: lsl-bridge run sim
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe's code page lacks most characters
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -8,7 +8,6 @@ from lsl_bridge.status import ChannelStatus, Contact
 from lsl_bridge.stream import Block, Channel, EventCode, Marker
 
 _WINDOW_SECONDS = 0.5
-_WINDOWS_TO_RESTORE = 2  # so that a poor contact does not flood the marker streams
 _RAILED_SHARE_OF_RANGE = 0.99
 _MAX_ROWS = 256  # examined per window; more would cost time and show nothing new
 _EVENTS = {
@@ -32,7 +31,7 @@ class ContactMonitor:
         self._blocks: list[Block] = []
         self._rows = 0
         self._announced: list[Contact] = ["ok"] * len(channels)
-        self._good_windows = [0] * len(channels)
+        self._latest: list[Contact] = list(self._announced)
 
     def add(self, items: Sequence[Block | Marker]) -> bool:
         """Returns whether there is enough for `examine`."""
@@ -53,8 +52,10 @@ class ContactMonitor:
         channels, markers = [], []
         for index, label in enumerate(self._labels):
             contact: Contact = "lead-off" if lead_off >> index & 1 else "railed" if railed[index] else "ok"
-            self._good_windows[index] = self._good_windows[index] + 1 if contact == "ok" else 0
-            if contact != self._announced[index] and self._good_windows[index] in (0, _WINDOWS_TO_RESTORE):
+            # A fault ends only after two windows agree, so that a poor contact does not flood the marker streams.
+            is_sure = self._announced[index] == "ok" or contact == self._latest[index]
+            self._latest[index] = contact
+            if contact != self._announced[index] and is_sure:
                 self._announced[index] = contact
                 markers.append(contact_marker(label, contact, time))
             flat = contact == "ok" and not levels[index]

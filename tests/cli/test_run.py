@@ -112,3 +112,8 @@ def test_help_loads_nothing_heavy():
     words = set(subprocess.check_output([sys.executable, "-c", script, "--help"], text=True).split())
     assert {"run", "profiles", "click"} <= words
     assert not words & {"numpy", "pydantic", "pylsl", "bleak", "rich", "yaml", "asyncio"}
+
+
+def test_a_name_that_the_terminal_cannot_encode_is_spelt_out():
+    done = cli("run", "sim", "--name", "左", "--duration", 0.1, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert (done.returncode, done.stdout.split()[0]) == (0, "\\u5de6")

@@ -152,7 +152,7 @@ def test_the_published_schema_is_current_and_catches_a_misspelt_key():
 def test_the_manual_names_every_key_and_its_examples_load(load):
     page, schema = (PROJECT / "docs" / "profiles.md").read_text(encoding="utf-8"), json_schema()
     keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
-    assert {key for key in keys if not re.search(rf"[`.]{key}[`:]", page)} == set()
+    assert {key for key in keys if not re.search(rf"[`.]{key}[`:.]", page)} == set()
     examples = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     assert len([load(example) for example in examples]) >= 3
 
