@@ -28,7 +28,6 @@ class CsvReader(Reader):
         ]
         self._row, match = next((n, match) for n, name in enumerate(names) if (match := csv_format.ROW.fullmatch(name)))
         self.rate = self.checked_rate(int(match[1]), hints)
-        self.loss_detection = "counter"
         others = [index for index, name in enumerate(names) if name and index not in (self._time, self._row, *last)]
         samples = [line for line in table.preview if line.cells[self._row]]
         aux = [index for index in others if csv_format.AUX.fullmatch(names[index])]

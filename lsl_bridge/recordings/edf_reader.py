@@ -158,7 +158,7 @@ class EdfReader(Reader):
         data = records[:, place].reshape(-1, self._width)
         words = np.zeros((len(data), 4), np.uint8)
         words[:, 4 - self._width :] = data
-        return words.view("<i4").ravel() >> (32 - 8 * self._width)
+        return np.asarray(words.view("<i4").ravel() >> (32 - 8 * self._width))
 
     def _number(self, fields: dict[str, str], name: str) -> float:
         try:

@@ -1,5 +1,6 @@
 """Reads other programs' tables: the OpenBCI GUI's, BrainFlow's, and plain columns of microvolts."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,6 +25,7 @@ _LOOKAHEAD_VALUES = 1 << 20
 _LARGEST_TIME = 1e19
 _SECONDS_TO_JUDGE_RATE = 2.0
 _RATE_TOLERANCE = 0.3
+_ZERO = re.compile(r"[0.,]*(?:e[-+]?[0-9]+)?", re.I)
 
 
 class TableReader(Reader):
@@ -102,7 +104,7 @@ class TableReader(Reader):
         """Some versions of the GUI write a line of zeros in place of headings."""
         if not self._columns.rate or self._table.header or not lines:
             return lines
-        return lines if "".join(lines[0].cells).strip("0.,eE+-") else lines[1:]
+        return lines[1:] if all(map(_ZERO.fullmatch, lines[0].cells)) else lines
 
     def _find_rule(self, lines: list[Line]) -> CounterRule | None:
         column = self._columns.counter

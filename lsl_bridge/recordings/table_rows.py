@@ -50,7 +50,7 @@ class CounterRule:
         return values.astype(np.int64) // self.stride
 
     def signed_steps(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
-        return (np.diff(positions) + self.wrap // 2) % self.wrap - self.wrap // 2
+        return np.asarray((np.diff(positions) + self.wrap // 2) % self.wrap - self.wrap // 2)
 
 
 NO_COUNTER = CounterRule(1, 2**32)

@@ -61,7 +61,8 @@ class _SavedMarker(_Saved):
         return label
 
     def restore(self) -> Marker:
-        return Marker(printable(self.label), self.code, self.time, retracts=self.retracts and self.retracts.restore())
+        retracts = self.retracts.restore() if self.retracts else None
+        return Marker(printable(self.label), self.code, self.time, retracts=retracts)
 
 
 Saved = TypeVar("Saved", bound=_Saved)

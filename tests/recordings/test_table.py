@@ -79,7 +79,7 @@ def test_one_byte_of_windows_text_spoils_no_other_letter(loaded):
     assert loaded(b"R\xe9f" + TABLE.removeprefix("Fp1").encode()).labels == ["Réf", "Öz"]
 
 
-@pytest.mark.parametrize("zero", ["0.0", "0.000000E+00"])
+@pytest.mark.parametrize("zero", ["0.0", "0.000000E+00", "0E-01"])
 def test_the_gui_s_line_of_zeros_is_no_sample(loaded, zero):
     lines = ["%Number of channels = 1", "%Sample Rate = 250 Hz", f"{zero}, {zero}", "7, 1.5", "8, 2.5"]
     assert loaded("\n".join(lines)).values().tolist() == [[1.5], [2.5]]

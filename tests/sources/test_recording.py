@@ -133,6 +133,11 @@ def test_a_recording_is_known_by_its_content(tmp_path, extension):
     assert not is_recording(path)
 
 
+@pytest.mark.parametrize("extension", ["bdf", "csv"])
+def test_a_file_that_cannot_say_whether_its_board_counted_claims_no_freedom_from_loss(tmp_path, extension):
+    assert load(Session(10).write(tmp_path / f"a.{extension}")).status.samples_lost is None
+
+
 def test_a_row_number_may_be_larger_than_any_time(tmp_path):
     session = Session(10)
     (block,) = session.blocks()
