@@ -1,0 +1,87 @@
+"""Delay from wire to inlet, and CPU, for a Cyton+Daisy on a pty: the bridge beside BrainFlow with pylsl.
+
+The delay runs from writing a sample's second packet to that sample leaving an inlet. The two take turns.
+"""
+
+import json
+import os
+import select
+import time
+import tty
+
+import numpy as np
+
+from tests.benchmarks.processes import bridge, cpu_seconds, open_inlet, script
+from tests.support.live import PATIENCE, unique_name
+from tests.support.loopback import confine
+
+ROUNDS, SETTLING_SECONDS, SECONDS, PACKET_SECONDS = 2, 3, 15, 0.004
+MICROVOLTS_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
+BANNER = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\nOn Daisy ADS1299 Device ID: 0x3E\n$$$"
+PEER = """
+import sys, time, pylsl
+from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
+kind, options = BoardIds.CYTON_DAISY_BOARD, BrainFlowInputParams()
+options.serial_port = sys.argv[1]
+BoardShim.disable_board_logger()
+board, rows = BoardShim(kind, options), BoardShim.get_eeg_channels(kind)
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo(sys.argv[2], "EEG", 16, 125, "float32", sys.argv[2]))
+board.prepare_session()
+board.start_stream()
+while True:
+    data = board.get_board_data()
+    if data.shape[1]:
+        outlet.push_chunk(data[rows].T.tolist())
+    time.sleep(0.002)
+"""
+
+
+def answer_until_started(board):
+    while select.select([board], [], [], PATIENCE)[0] and b"b" not in (commands := os.read(board, 100)):
+        os.write(board, BANNER * (b"v" in commands) + b"updating channel settings to default$$$" * (b"d" in commands))
+
+
+def stream(board, process, name):
+    """Returns the delays, and the share of a core."""
+    answer_until_started(board)
+    inlet, noise = open_inlet(name), np.random.default_rng(1)
+    written, delays, due = {}, [], time.perf_counter()
+    settling = round(SETTLING_SECONDS / PACKET_SECONDS)
+    for number in range(settling + round(SECONDS / PACKET_SECONDS)):
+        if number == settling:
+            delays, began = [], cpu_seconds(process)
+        packet = bytes([0xA0, number % 256]) + (number // 2).to_bytes(3, "big") + noise.bytes(21) + bytes(6) + b"\xc0"
+        written[number // 2] = time.perf_counter()
+        os.write(board, packet)
+        due += PACKET_SECONDS
+        while (left := due - time.perf_counter()) > 0:
+            if sample := inlet.pull_sample(left)[0]:
+                delays.append(time.perf_counter() - written[round(sample[0] / MICROVOLTS_PER_COUNT)])
+    assert len(delays) > 0.99 * SECONDS * 125
+    return delays, (cpu_seconds(process) - began) / SECONDS
+
+
+def measure():
+    confine()
+    programs = {
+        "ours": lambda port, name: bridge(port, name, "--profile", "cyton-daisy"),
+        "brainflow": lambda port, name: script(PEER, port, name),
+    }
+    rounds = {key: [] for key in programs}
+    for _ in range(ROUNDS):
+        for key, start in programs.items():
+            (board, port), name = os.openpty(), unique_name()
+            tty.setraw(port)
+            with start(os.ttyname(port), name) as process:
+                rounds[key].append(stream(board, process, name))
+            os.close(board), os.close(port)
+    result = {}
+    for key, runs in rounds.items():
+        median, p99 = 1000 * np.percentile(np.concatenate([delays for delays, _ in runs]), [50, 99])
+        result[key] = {"median_ms": median, "p99_ms": p99, "cpu_percent": 100 * np.mean([cpu for _, cpu in runs])}
+    ratios = {key: value / result["brainflow"][key] for key, value in result["ours"].items()}
+    return result | {"ratios": ratios, "meets_target": bool(ratios["median_ms"] <= 0.5 and ratios["cpu_percent"] <= 1)}
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))
