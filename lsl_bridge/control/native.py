@@ -30,8 +30,9 @@ _REPEAT_SECONDS = 0.3
 _REPLY_SECONDS = 2.5
 _KEPT_BYTES = 1 << 22
 _FIRST_PINGS, _FIRST_PING_SECONDS = 8, 0.015  # the first stamps depend on these
-_EARLY_PINGS, _EARLY_PING_SECONDS = 300, 0.03  # if the link has room
-_PING_SECONDS = 0.24
+_EARLY_PINGS = 300
+_EARLY_PACE, _STEADY_PACE = (0.03, 0.5), (0.1, 0.1)  # seconds apart, if that share of the spare capacity allows
+_SLOWEST_PING_SECONDS = 0.24  # the link budget allows for these
 _PONG_BYTES = 35
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _RESEND_CHECK_SECONDS = 0.01
@@ -61,6 +62,7 @@ class NativeController(Controller):
         self._pipeline = pipeline
         self._profile = pipeline.profile
         self._link = conversation
+        self._longest_request = round(_REQUEST_SECONDS * self._profile.rate)
         self._sequence = 0
         self._run_id = 0
         self._serial: str | None = None
@@ -113,6 +115,8 @@ class NativeController(Controller):
                 repeat = now + self._patience
             listen(_RESEND_CHECK_SECONDS)
         self._forget_requests()  # as the board has
+        if self._resends:
+            pipeline.expect_last_samples(self._longest_request, clock())
         while self._resends and pipeline.holes and (now := clock()) < began + _LAST_RECOVERY_SECONDS:
             self._ask_again(now)
             listen(_RESEND_CHECK_SECONDS)
@@ -124,11 +128,11 @@ class NativeController(Controller):
 
     def _ping_interval(self) -> float:
         """Uneven, so that pings sweep across a radio's connection interval."""
-        seconds = _PING_SECONDS
-        if self._pings < _FIRST_PINGS:
-            seconds = _FIRST_PING_SECONDS
-        elif self._pings < _EARLY_PINGS and self._spare_bytes_per_second > 0:
-            seconds = min(seconds, max(_EARLY_PING_SECONDS, 2 * _PONG_BYTES / self._spare_bytes_per_second))
+        seconds = _FIRST_PING_SECONDS
+        if self._pings >= _FIRST_PINGS:
+            wanted, share = _EARLY_PACE if self._pings < _EARLY_PINGS else _STEADY_PACE
+            allowed = _PONG_BYTES / max(1.0, share * self._spare_bytes_per_second)
+            seconds = min(max(wanted, allowed), _SLOWEST_PING_SECONDS)
         return seconds * (0.5 + self._pings * _GOLDEN_RATIO % 1)
 
     def _forget_requests(self) -> None:
@@ -138,8 +142,7 @@ class NativeController(Controller):
     def _ask_again(self, now: float) -> None:
         """The board serves requests in turn, so one has failed if a later one is being served, or none is."""
         served, served_at = self._pipeline.last_recovery
-        longest = round(_REQUEST_SECONDS * self._profile.rate)
-        for hole in first_pieces(self._pipeline.holes, _MAX_REQUESTS, longest):
+        for hole in first_pieces(self._pipeline.holes, _MAX_REQUESTS, self._longest_request):
             if hole.asked < served or now - max(hole.asked, served_at) > self._patience or hole.asked == -math.inf:
                 self._last_request = hole.asked = max(now, math.nextafter(self._last_request, math.inf))
                 self._send(Type.RESEND, RANGE.pack(hole.start % 2**32, hole.end - hole.start))
@@ -158,7 +161,7 @@ class NativeController(Controller):
             )
         if not math.isclose(board.reference_volts, profile.reference_volts, rel_tol=1e-3):
             raise UsageError(
-                f"The board's reference is {board.reference_volts:g} V; the profile says {profile.reference_volts:g} V.",
+                f"The board's reference is {board.reference_volts:g} V; the profile has {profile.reference_volts:g} V.",
                 f"Extend the profile with `reference_volts: {board.reference_volts:g}`.",
             )
         return board

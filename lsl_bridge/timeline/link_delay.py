@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from lsl_bridge.timeline.clock import ClockModel
 
 _TIMER_TURN_SECONDS = 2**32 / 1e6
-_MAX_PINGS = 512
+_MAX_PINGS = 512  # a minute or two
 _OLDEST_PING_SECONDS = 300.0
-_MAX_MARKS = 4096  # reach back past the longest wait for resent samples
+_MAX_MARKS = 8192  # reach back past the longest wait for resent samples
 _RATE_MARKS = 40
 _LONGEST_UNANSWERED_SECONDS = 5.0
 _SLOT_SECONDS = 0.1  # only the most punctual arrival of each is kept

@@ -39,6 +39,12 @@ def test_nothing_is_lost_when_5_percent_of_packets_are_each_way(bench, name, sec
     assert [(marker.label, marker.time) for marker in out.markers if marker.label.isdigit()] == expected
 
 
+def test_the_last_frames_of_a_run_are_fetched_too(bench):
+    out = Streamed(bench("ref16-wifi"), 1, {"outage": (0.9, 1.01)})
+    assert_whole(out)
+    assert out.status.samples_recovered > 20
+
+
 @pytest.mark.parametrize("frames_lost", [0, 5])
 def test_real_eeg_arrives_whole_over_four_notifications_per_15_ms(bench, frames_lost):
     truth, board = wire.real_eeg(), bench("ref8-nrf51", loss_percent=frames_lost)
