@@ -30,10 +30,8 @@ def command(label: str | None, name: str | None, port: str | None, undo: bool) -
 
     text = None if label is None else checked_label(label)
     with MarkerClient(name, address=port) as client:
-        if text is None:
-            marker = client.undo()
-        else:
-            marker = client.mark(text, lsl_clock()() - (time.perf_counter() - started))
+        stamp = lsl_clock()() - (time.perf_counter() - started)
+        marker = client.undo() if text is None else client.mark(text, stamp)
     if marker is None:
         raise BridgeError("There is no marker to undo.", "Only the last one can be undone, and only once.")
     action = "Undid" if undo else "Marked"

@@ -1,6 +1,6 @@
 """How late a software marker is stamped, and how late it reaches an inlet, on loopback.
 
-The real command streams a simulated board meanwhile. The peer is the least that could do the job: an idle Python process
+The real command streams a simulated board meanwhile. The peer is the least that could do the job: an idle process
 that waits for a datagram and pushes it with pylsl. The target is a stamp within 1 ms of sending.
 """
 

@@ -17,7 +17,7 @@ from tests.support.labrecorder import labrecorder, load_streams
 
 BOARDS = ("cyton", "ref16-ble")
 TRIALS, RATE = 200, 250
-LATENCY, WIDTH, MICROVOLTS = 0.1, 0.01, 50
+LATENCY, WIDTH, MICROVOLTS = 0.06, 0.01, 50
 LOAD, *CUT_EPOCHS = snippets("labrecorder.md", "python")
 
 
@@ -42,7 +42,7 @@ def session(tmp_path_factory):
             pauses = random.Random(1)
             time.sleep(0.5)
             for trial in range(TRIALS):
-                time.sleep(pauses.uniform(0.11, 0.15))
+                time.sleep(pauses.uniform(0.075, 0.095))
                 for name, address in addresses.items():
                     onset = local_clock()
                     send(address, "target")
@@ -77,7 +77,7 @@ def test_the_peak_is_within_a_sample_in_the_first_and_last_trials(session, board
     else:
         raw = run_page(LOAD, session.folder / ("session.xdf" if route != "xdf" else f"{board}.xdf"), board).raw
     events, _ = mne.events_from_annotations(raw, {"target": 1})
-    epochs = mne.Epochs(raw, events, tmin=0.04, tmax=0.16, baseline=(None, None), reject_by_annotation=False)
+    epochs = mne.Epochs(raw, events, tmin=0.024, tmax=0.096, baseline=(None, None), reject_by_annotation=False)
     assert len(epochs.drop_bad()) == TRIALS
     errors = [(peak_latency(part) - LATENCY) * RATE for part in (epochs[:20], epochs[-20:])]
     print(f"{board}, {route}: the peak is off by {errors[0]:.2f} and {errors[1]:.2f} samples")
@@ -131,4 +131,4 @@ def test_the_page_gives_volts_montage_annotations_and_epochs(session, name):
     page = run_page("\n".join([LOAD, *CUT_EPOCHS]), path, name)
     assert page.evoked.nave == TRIALS
     if name in BOARDS:
-        assert page.evoked.get_peak(mode="pos", tmin=0, tmax=0.2)[1] == pytest.approx(LATENCY, abs=1 / RATE)
+        assert page.evoked.get_peak(mode="pos", tmin=0, tmax=0.1)[1] == pytest.approx(LATENCY, abs=1 / RATE)
