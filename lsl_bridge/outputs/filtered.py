@@ -20,6 +20,8 @@ class FilteredOutput:
     """A sink that filters blocks and hands them to another. `decimate` is the output rate in Hz."""
 
     def __init__(self, target: Sink, *, notch: float | None, band: Band | None, decimate: int | None) -> None:
+        import scipy.signal  # noqa: F401  (it loads slowly, so before there are samples to hold up)
+
         self._target = target
         self._notch, self._band, self._decimate = notch, band, decimate
         self._decimator: Decimator | None = None
