@@ -106,18 +106,18 @@ class NativeController(Controller):
         """The board stops first, so that no new hole opens while the last ones are being filled."""
         pipeline, clock = self._pipeline, self._link.clock
         began = repeat = clock()
-        pipeline.board_is_idle = False
-        while not pipeline.board_is_idle:
-            if (now := clock()) >= began + _STOP_SECONDS:
-                return
+        pipeline.board_is_idle = is_heard = False
+        while not pipeline.board_is_idle and (now := clock()) < began + _STOP_SECONDS:
             if now >= repeat:
                 self._send(Type.STOP)
                 repeat = now + self._patience
-            listen(_RESEND_CHECK_SECONDS)
+            is_heard |= listen(_RESEND_CHECK_SECONDS)
+        # The acknowledgement may be stuck behind a frame that was cut short, so any sign of life will do.
+        if not (is_heard and self._resends):
+            return
         self._forget_requests()  # as the board has
-        if self._resends:
-            pipeline.expect_last_samples(self._longest_request, clock())
-        while self._resends and pipeline.holes and (now := clock()) < began + _LAST_RECOVERY_SECONDS:
+        pipeline.expect_last_samples(self._longest_request, clock())
+        while pipeline.holes and (now := clock()) < began + _LAST_RECOVERY_SECONDS:
             self._ask_again(now)
             listen(_RESEND_CHECK_SECONDS)
 

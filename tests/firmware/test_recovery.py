@@ -45,6 +45,22 @@ def test_the_last_frames_of_a_run_are_fetched_too(bench):
     assert out.status.samples_recovered > 20
 
 
+def test_a_last_frame_that_is_cut_short_is_fetched_though_it_hides_the_answer_to_stop(bench):
+    board = bench("ref32-wifi")
+    step, cut = board.step, []
+
+    def cut_the_last_frame(microseconds):
+        sent = step(microseconds)
+        if sent[3:4] == bytes([wire.DATA]) and not board.c.run_id() and not cut:
+            cut.append(length := 10 + int.from_bytes(sent[4:6], "little"))
+            return sent[:20] + sent[length:]
+        return sent
+
+    board.step = cut_the_last_frame
+    assert_whole(Streamed(board, 0.5))
+    assert cut[0] > 500
+
+
 @pytest.mark.parametrize("frames_lost", [0, 5])
 def test_real_eeg_arrives_whole_over_four_notifications_per_15_ms(bench, frames_lost):
     truth, board = wire.real_eeg(), bench("ref8-nrf51", loss_percent=frames_lost)
