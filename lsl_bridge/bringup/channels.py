@@ -48,7 +48,9 @@ def find_samples(frames: Frames, taken: set[int], channels: int | None) -> Found
             worth = _worth(frames, kind)
             for column in taken:
                 worth[np.arange(column - kind.size + 1, column + 1) % frames.size] = _UNFIT
-            groups, total = _groups(worth, kind.size, channels)
+            # Still values may be dead channels within one row, or the padding between several.
+            choices = (_groups(each, kind.size, channels) for each in (worth, np.where(worth < 0, _UNFIT, worth)))
+            groups, total = max(choices, key=lambda choice: choice[1])
             if total * kind.size > 1.001 * best_worth:
                 best, best_worth = Found(kind, groups), total * kind.size
     return best

@@ -40,11 +40,10 @@ class Draft:
     def text(self, name: str, listening: Profile) -> str:
         """`listening` has the link and the dialogue with which the bytes were taken."""
         layout = self._layout
-        how_known = "GUESS: values that move like signals" if layout.kind else "UNKNOWN: no bytes move like a signal"
         lines = [
             f"version: {PROFILE_VERSION}",
             yaml.safe_dump({"name": name}, allow_unicode=True).strip(),
-            _line("channels", layout.channels * self._turn, how_known),
+            _line("channels", layout.channels * self._turn, "GUESS: values that move like signals"),
             _line("rate", self._rate, self._rate_note),
             *self._scale(),
             "",
@@ -65,7 +64,12 @@ class Draft:
 
     def _in_each_record(self, ramp: Ramp) -> list[Ramp]:
         layout = self._layout
-        alike = [other for other in layout.ramps if (other.lowest_byte - ramp.lowest_byte) % layout.record_size == 0]
+        alike = [
+            other
+            for other in layout.ramps
+            if (other.at - ramp.at) % layout.record_size == 0 and other.size == ramp.size
+            if abs(other.step / ramp.step - 1) < _OSCILLATOR_ERROR
+        ]
         return alike if len(alike) == layout.records > 1 else []
 
     def _first_of(self, ramp: Ramp | None) -> Ramp | None:
@@ -86,7 +90,7 @@ class Draft:
 
     def _scale(self) -> list[str]:
         kind = self._layout.kind
-        if kind and kind.type.startswith("f"):
+        if kind.type.startswith("f"):
             values = read_values(self._layout.frames, kind)[:, self._layout.offsets]
             if (values != np.round(values)).any():
                 unit = "volts" if np.quantile(np.abs(values), 0.9) < 1 else "microvolts"
@@ -171,9 +175,7 @@ class Draft:
 
     def _samples(self) -> list[str]:
         layout = self._layout
-        if not (kind := layout.kind):
-            at = next(iter(layout.unexplained), len(layout.sync))
-            return [_line("samples", {"at": at, "type": "u8"}, "UNKNOWN. Probe again with the electrodes connected")]
+        kind = layout.kind
         offsets = [offset - self._record_at for offset in layout.offsets[: layout.channels]]
         strides = set(np.diff(offsets).tolist()) or {kind.size}
         keys: dict[str, Any] = {"at": offsets[0]} if len(strides) == 1 else {"offsets": offsets}
@@ -187,7 +189,6 @@ class Draft:
     def _mid_scale(self) -> int:
         """The power of two around which every channel of an unsigned converter lies; 0 for signed values."""
         layout = self._layout
-        assert layout.kind
         values = read_values(layout.frames, layout.kind)[:, layout.offsets] % 2**layout.kind.width
         levels = np.median(values[:, values.std(axis=0) > 0], axis=0)
         middles = [2 ** (layout.kind.width - 1)] + ([2**9, 2**11, 2**13] if layout.kind.width == 16 else [])

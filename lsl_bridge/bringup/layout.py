@@ -8,6 +8,7 @@ from lsl_bridge.bringup.channels import Floats, Found, channels_in, find_samples
 from lsl_bridge.bringup.checksums import Check, Keys, find_checksum, usual_forms, with_constant
 from lsl_bridge.bringup.frames import Frames, Integers, Octets, frame_size, line_up, outer_size
 from lsl_bridge.bringup.ramps import Ramp, find_ramps
+from lsl_bridge.errors import BridgeError
 from lsl_bridge.profile.frame import Samples
 from lsl_bridge.profile.values import MAX_CHANNELS
 
@@ -25,7 +26,7 @@ class Layout:
     frames: Frames
     sync: bytes
     footer: bytes
-    kind: Samples | None
+    kind: Samples
     offsets: list[int]
     """Of every sample value in the frame."""
     channels: int
@@ -40,7 +41,7 @@ class Layout:
 
     @property
     def records(self) -> int:
-        return max(1, len(self.offsets) // self.channels)
+        return len(self.offsets) // self.channels
 
     @property
     def record_size(self) -> int:
@@ -59,8 +60,14 @@ def find_layout(data: Octets, breaks: Integers, keeps_messages: bool, channels: 
     checked = _columns(size, range(check.at, check.at + check.size)) if check else set()
     if samples and checked & samples.columns(size):
         samples = find_samples(frames, counted | checked, channels)
-    claimed = counted | checked | (samples.columns(size) if samples else set())
-    status = _status_words(frames, samples, claimed) if samples else []
+    if not samples:
+        raise BridgeError(
+            f"Frames of {size} bytes repeat, but nothing in them moves like a signal.",
+            "Connect the electrodes or switch on the board's test signal, and try again."
+            + " Or leave out --channels." * bool(channels),
+        )
+    claimed = counted | checked | samples.columns(size)
+    status = _status_words(frames, samples, claimed)
     claimed |= _columns(size, *(range(at, at + 3) for at in status))
     for index in reversed(range(len(ramps))):  # clocks first: unlike counters, they need their whole width
         ramps[index] = _widened(frames, ramps[index], claimed)
@@ -70,7 +77,7 @@ def find_layout(data: Octets, breaks: Integers, keeps_messages: bool, channels: 
     fixed = {column for column in range(size) if frames.constant[column]} - claimed
     share_of_breaks = np.bincount(frames.column_of(breaks), minlength=size) / max(1, len(breaks))
     fields = [ramp.columns for ramp in ramps] + [range(at, at + 3) for at in status]
-    fields += [range(at, at + group.step) for group in (samples.groups if samples else ()) for at in group]
+    fields += [range(at, at + group.step) for group in samples.groups for at in group]
     evidence = share_of_breaks * (20 if keeps_messages else 4 if len(breaks) > 1 else 2.5)
     begin = _beginning(frames, evidence, fixed, fields, check, {start % size for start, _ in forms})
 
@@ -78,14 +85,14 @@ def find_layout(data: Octets, breaks: Integers, keeps_messages: bool, channels: 
     fixed, claimed = ({(column - begin) % size for column in columns} for columns in (fixed, claimed))
     fills_messages = keeps_messages and share_of_breaks[begin] > 0.9
     sync, footer = _marks(aligned, fixed, claimed)
-    offsets = sorted((at - begin) % size for group in (samples.groups if samples else ()) for at in group)
-    kind = samples.kind if samples else None
-    offsets, per_record = _in_records(aligned, kind, offsets, channels) if kind else ([], 1)
+    found = sorted((at - begin) % size for group in samples.groups for at in group)
+    offsets, per_record = _in_records(aligned, samples.kind, found, channels)
+    claimed -= _columns(size, *(range(at, at + samples.kind.size) for at in found[len(offsets) :]))
     return Layout(
         aligned,
         sync,
         footer,
-        kind,
+        samples.kind,
         offsets,
         per_record,
         sorted((at - begin) % size for at in status),
@@ -206,7 +213,8 @@ def _in_records(frames: Frames, kind: Samples, offsets: list[int], channels: int
     """The offsets that fall into evenly spaced records, and the channels in each."""
     channels = channels or channels_in(read_values(frames, kind)[:, offsets])
     spacings = {later - earlier for earlier, later in zip(offsets, offsets[channels:], strict=False)}
-    if len(offsets) % channels or len(spacings) > 1 or channels > MAX_CHANNELS // frames.turn:
+    fit = frames.turn == 1 and max(spacings, default=0) * len(offsets) // channels <= frames.size
+    if len(offsets) % channels or len(spacings) > 1 or not fit or channels > MAX_CHANNELS // frames.turn:
         offsets = offsets[: min(channels, MAX_CHANNELS // frames.turn)]
     return offsets, min(channels, len(offsets))
 

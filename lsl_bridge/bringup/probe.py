@@ -12,9 +12,10 @@ from lsl_bridge.bringup.hexdump import as_text
 from lsl_bridge.bringup.layout import find_layout
 from lsl_bridge.bringup.specimen import Specimen
 from lsl_bridge.decode import make_decoder
-from lsl_bridge.errors import BridgeError
+from lsl_bridge.errors import BridgeError, UsageError
 from lsl_bridge.profile import Profile
 from lsl_bridge.text import printable
+from lsl_bridge.yamlfile import Document, validate
 
 _LEAST_TIMED_SECONDS = 0.5
 
@@ -51,7 +52,12 @@ def draft_profile(specimen: Specimen, name: str, listening: Profile, rate: int |
         )
     speed = _bytes_per_second(specimen)
     text = Draft(layout, speed and speed / layout.frames.size, rate).text(name, listening)
-    profile = Profile.model_validate(yaml.safe_load(text))
+    try:
+        profile = validate(Document(yaml.safe_load(text), {}), Profile)
+    except UsageError as error:
+        raise BridgeError(
+            f"The probe's findings contradict each other. {error.cause}", f"Correct this draft yourself:\n{text}"
+        ) from None
     decoder = make_decoder(profile)
     runs = [run for piece in specimen.pieces for run in decoder.feed(piece, 0.0)] + decoder.flush()
     return Probed(text, profile, sum(len(run.microvolts) for run in runs), decoder.bad_frames)

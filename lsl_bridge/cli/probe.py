@@ -16,8 +16,16 @@ if TYPE_CHECKING:
     from lsl_bridge.profile import Profile
 
 _UNNAMED = "new-board"
+
+
+def _seconds(ctx: click.Context, parameter: click.Parameter, seconds: float) -> float:
+    if not 0.1 <= seconds <= 600:
+        raise click.BadParameter("Give from 0.1 to 600.")
+    return seconds
+
+
 _seconds_option = click.option(
-    "--seconds", type=click.FloatRange(0.1, 600), default=3, show_default=True, help="How long to listen to a board."
+    "--seconds", type=float, callback=_seconds, default=3, show_default=True, help="How long to listen to a board."
 )
 
 
@@ -112,6 +120,8 @@ def _step(text: str) -> dict[str, Any]:
         data, _ = codecs.escape_decode(os.fsencode(text))
     except ValueError:
         raise UsageError(f"--send {text:.60} has a broken escape.", r"Write \n, \r, \\ or \x and two digits.") from None
+    if not data:
+        raise UsageError("--send has nothing to send.", "Give the board's start command, or leave it out.")
     is_text = data.isascii() and "".join(data.decode().split()).isprintable()
     return ({"send": data.decode()} if is_text else {"send_bytes": data.hex(" ")}) | {"wait": 0.1}
 

@@ -77,7 +77,9 @@ def stranger(seed):
         frame["records"] = {"at": at, "size": size, "count": count}
     at = place(beside[in_header:], at + count * size)
     if draw.random() < 0.6:
-        at = place([frame.setdefault("checksum", _checksum(draw) | {"start": draw.choice([0, len(frame["sync"])])})], at)
+        at = place(
+            [frame.setdefault("checksum", _checksum(draw) | {"start": draw.choice([0, len(frame["sync"])])})], at
+        )
     frame["footer"] = bytes(draw.randint(1, 255) for _ in range(draw.choice([0, 0, 1, 2])))
     frame["size"] = at + len(frame["footer"])
     gain = 24 if size_of(samples) > 2 else 96

@@ -22,7 +22,8 @@ def draft(data, channels=None):
 def counts_in(data, profile):
     """Without the scale, which a draft cannot know."""
     microvolts = decode(profile, *data if isinstance(data, list) else [data]).microvolts
-    return np.rint(np.reshape(microvolts, (-1, profile.channels)) / profile.microvolts_per_wire_unit).astype(int)
+    counts = np.reshape(microvolts, (-1, profile.channels)) / profile.microvolts_per_wire_unit
+    return np.rint(np.nan_to_num(counts).clip(-(2**40), 2**40)).astype(int)  # a damaged float can be anything
 
 
 def profiles(*arguments):

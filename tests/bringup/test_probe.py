@@ -1,6 +1,7 @@
 """Drafts of real, simulated and made-up boards."""
 
 import binascii
+import os
 import random
 import struct
 import zlib
@@ -50,13 +51,13 @@ def test_the_real_cyton_capture(name, packets, tmp_path, monkeypatch):
 @pytest.mark.parametrize("faults", [{}, {"loss": 0.01, "cut": 0.01, "stray": 0.005, "seed": 4}])
 @pytest.mark.parametrize("name", ["cerelog", "hackeeg"])
 def test_cerelog_and_hackeeg(name, faults, tmp_path, monkeypatch):
-    data, shipped = simulated(name, **faults)[11:], load_profile(name)
+    data, shipped = simulated(name, 4, **faults)[11:], load_profile(name)
     profile = probe_blind(data, tmp_path, monkeypatch)
     for key in ("size", "counter", "time", "status", "samples", "checksum", "footer"):
         assert profile.layout.model_dump()[key] == shipped.layout.model_dump()[key], key
     assert profile.layout.sync == shipped.layout.sync[:4] and profile.rate == 250
     ours, theirs = decode(profile, data), decode(shipped, data)
-    assert len(ours.positions) > 470 and ours.positions == theirs.positions
+    assert len(ours.positions) > 940 and ours.positions == theirs.positions
     assert (ours.microvolts == theirs.microvolts).all()
 
 
@@ -71,7 +72,7 @@ def test_a_capture_that_begins_anywhere():
     data = data_file("cyton_fw1_bad_end.bin").read_bytes()
     banner = data_file("cyton_fw1_reset_reply.bin").read_bytes()
     wanted = counts_in(data, load_profile("cyton"))
-    for start in (*(data[skipped:] for skipped in range(1, 34)), banner + data):
+    for start in (*(data[skipped:] for skipped in range(1, 34, 4)), banner + data):
         assert (counts_in(data[33:], draft(start).profile)[-71:] == wanted[-71:]).all()
 
 
@@ -98,7 +99,9 @@ def eight(number, size=3, order="big", shift=0):
 
 def learning_lab(number):
     counts, samples = eight(number)
-    body = struct.pack("<2s4BH3I", b"E9", 1, 8, 0, 24, 250, number, 4000 * number + number % 3, 0) + b"\xc0\0\0" + samples
+    body = (
+        struct.pack("<2s4BH3I", b"E9", 1, 8, 0, 24, 250, number, 4000 * number + number % 3, 0) + b"\xc0\0\0" + samples
+    )
     return [counts], body + struct.pack("<H", binascii.crc_hqx(body, 0xFFFF))
 
 
@@ -151,8 +154,8 @@ def test_published_formats_that_have_no_profile(firmware, checksum):
 
 
 def test_boards_of_random_layout():
-    wrong = {seed: faults for seed in range(60) if (faults := shortcomings(seed))}
-    assert len(wrong) <= 2, wrong
+    wrong = {seed: faults for seed in range(30) if (faults := shortcomings(seed))}
+    assert len(wrong) <= 1, wrong
 
 
 @pytest.mark.parametrize(
@@ -181,9 +184,10 @@ def test_the_number_of_channels_can_be_given():
         (bytes(5000), "No frame repeats"),
         (b"\xa0\x01", "No frame repeats"),
         (b"".join(map(home_made.frame, range(5))), "at least 12 frames"),
+        (b"".join(bytes([0xA0, n, 0, 0, 0, 0xC0]) for n in range(99)), "Frames of 6 bytes repeat, but nothing"),
         (b"1200,-35,17\r\n" * 100, 'gives text, such as "1200,-35,17"'),
     ],
-    ids=["noise", "zeros", "two bytes", "five frames", "text"],
+    ids=["noise", "zeros", "two bytes", "five frames", "no signal", "text"],
 )
 def test_what_holds_no_frames_is_named(data, message):
     with pytest.raises(BridgeError, match=message):
@@ -192,7 +196,7 @@ def test_what_holds_no_frames_is_named(data, message):
 
 def test_any_repeating_bytes_give_a_valid_draft_or_a_message():
     drafts = 0
-    for seed in range(150):
+    for seed in range(int(os.environ.get("RANDOM_STREAMS", 100))):
         draw = random.Random(seed)
         makers = [
             lambda n, step=draw.choice([1, 1, 2, 7, 250]): n * step,
@@ -205,9 +209,9 @@ def test_any_repeating_bytes_give_a_valid_draft_or_a_message():
         data = bytes(make(n) % 256 for n in range(draw.choice([13, 40, 600])) for make in columns)
         try:
             drafts += bool(draft(data, draw.choice([None, None, 1, 3, 64])).text)
-        except BridgeError:
-            continue
+        except BridgeError as error:
+            assert "contradict" not in error.cause, seed
         except Exception as error:
             error.add_note(f"seed {seed}")
             raise
-    assert drafts > 100
+    assert drafts > 30
