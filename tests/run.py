@@ -20,5 +20,6 @@ if __name__ == "__main__":
     if not PYTHON.exists():
         venv.create(PROJECT / ".venv", with_pip=True, symlinks=os.name != "nt")
     call("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", ".[dev]")
+    call("-m", "compileall", "-q", "lsl_bridge")  # the tests start it hundreds of times
     call("-c", "from lsl_bridge import decode, load_profile; decode.make_decoder(load_profile())")  # compile only once
     call("-m", "pytest", "-q", "-n", str(WORKERS), "--dist", "loadfile", *sys.argv[1:])
