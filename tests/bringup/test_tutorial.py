@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import re
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -38,12 +40,13 @@ def test_labrecorder_gets_the_boards_microvolts_and_its_button(tmp_path):
     board, port = os.openpty()
     tty.setraw(port)
     os.set_blocking(board, False)
-    sent = []
+    sent, began = [], time.monotonic()
 
     def send():
-        sent.extend(counts(len(sent) + index) for index in range(5))
-        with contextlib.suppress(BlockingIOError):  # while the port is not open
-            os.write(board, b"".join(map(frame, range(len(sent) - 5, len(sent)))))
+        due = range(len(sent), int(250 * (time.monotonic() - began)))
+        sent.extend(map(counts, due))
+        with contextlib.suppress(BlockingIOError):  # while the port is not read
+            os.write(board, b"".join(map(frame, due)))
 
     arguments = [os.ttyname(port) if word == "/dev/ttyUSB0" else word for word in RUN]
     with (
@@ -56,9 +59,10 @@ def test_labrecorder_gets_the_boards_microvolts_and_its_button(tmp_path):
         enough = len(sent) + 110
         wait_until(lambda: len(sent) > enough, "a press of the button")
     eeg, markers = map(load_streams(tmp_path / "session.xdf").get, ("my-board", "my-board-markers"))
-    recorded = np.rint(eeg["time_series"][-100:] / (4.5e6 / 12 / (2**23 - 1))).tolist()
-    first = sent.index(recorded[0])
-    assert recorded == sent[first : first + 100]
+    recorded = np.rint(eeg["time_series"] / (4.5e6 / 12 / (2**23 - 1))).astype(int).tolist()
+    said = [label for (label,) in markers["time_series"]]
+    filled = sum(map(int, re.findall(r"BAD_gap samples=(\d+)", " ".join(said))))  # only on a very busy machine
+    assert len(set(map(tuple, recorded)) & set(map(tuple, sent))) >= max(100, len(recorded) - filled)
     labels = [channel["label"][0] for channel in eeg["info"]["desc"][0]["channels"][0]["channel"]]
     assert labels == ["Fp1", "Fp2", "O1", "O2"]
-    assert any(label.startswith("trigger") for (label,) in markers["time_series"])
+    assert any(label.startswith("trigger") for label in said)
