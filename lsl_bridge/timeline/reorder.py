@@ -86,8 +86,9 @@ class Reorderer:
 
     def expect(self, rows: int, now: float) -> None:
         """Wait for rows after the newest. No later row shows the loss of a run's last ones."""
-        self.holes.append(Hole(self._newest_end, self._newest_end + rows, now + self.wait))
-        self._newest_end += rows
+        if self.wait:
+            self.holes.append(Hole(self._newest_end, self._newest_end + rows, now + self.wait))
+            self._newest_end += rows
 
     def give_up(self, start: int, end: int) -> None:
         self._take_from_holes(start, end)
