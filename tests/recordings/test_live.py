@@ -22,7 +22,7 @@ from lsl_bridge.recordings.target import Target
 from lsl_bridge.simulator import SimulatedTransport
 from tests.consumers.pages import marker_address, send
 from tests.recordings.helpers import FORMATS, annotations, read_bdf, replay
-from tests.support.live import PATIENCE, Listener, cli, running, unique_name, wait_until
+from tests.support.live import PATIENCE, Listener, running, unique_name, wait_until
 from tests.support.outcome import Outcome
 
 
@@ -117,10 +117,10 @@ def test_the_capture_has_the_live_run_s_stamps_and_markers(session):
     assert sorted(again.markers, key=repr) == sorted(session.live.markers, key=repr)
 
 
-def test_a_signal_is_refused_as_a_marker_stream(tmp_path):
+def test_a_signal_is_refused_as_a_marker_stream(tmp_path, monkeypatch):
+    monkeypatch.setattr("lsl_bridge.recordings.external._FIRST_SEARCH_SECONDS", PATIENCE)
     name = unique_name()
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", 1, 100, "float32", name))
-    pylsl.resolve_byprop("name", name, timeout=PATIENCE)
     with pytest.raises(UsageError, match="a signal at 100 Hz"):
         Bridge("sim", record=tmp_path / "a.xdf", record_streams=[name]).start()
     assert not outlet.have_consumers() and not os.listdir(tmp_path)
@@ -177,6 +177,7 @@ def test_a_full_disk_is_reported_and_lsl_goes_on(tmp_path):
 def test_a_stalled_disk_is_reported_and_neither_lsl_nor_the_files_lose_anything(tmp_path, monkeypatch, caplog):
     name, disk_works, write_at = unique_name(), threading.Event(), Target.write_at
     monkeypatch.setattr(Target, "write_at", lambda *arguments: disk_works.wait(PATIENCE) and write_at(*arguments))
+    monkeypatch.setattr("lsl_bridge.outputs.worker._SLOW_SECONDS", 0.5)
     with Bridge("sim", name=name, record=tmp_path / "a.bdf", capture=tmp_path / "a.cap") as bridge:
         listener = Listener(name)
         wait_until(lambda: caplog.text.count("s behind. Its data waits in memory") == 2)
@@ -189,13 +190,11 @@ def test_a_stalled_disk_is_reported_and_neither_lsl_nor_the_files_lose_anything(
         assert start_within(values, heard) + len(heard) <= len(values) == bridge.status().samples_received
 
 
-def test_the_command_replays_a_capture_into_a_recording_and_ends(session, tmp_path):
-    options = ["--speed", "inf", "--record", tmp_path / "b.xdf", "--summary", tmp_path / "summary.json"]
+def test_a_capture_is_replayed_into_a_recording_and_the_run_ends(session, tmp_path):
     (tmp_path / "b.xdf").write_text("old")
-    done = cli("run", session.folder / "a.cap", "--overwrite", *options)
-    assert done.returncode == 0, done.stderr
+    status = Bridge(session.folder / "a.cap", speed=np.inf, record=tmp_path / "b.xdf", overwrite=True).run()
     assert np.array_equal(opened(tmp_path / "b.xdf", session.name)[0], session.live.values)
-    assert json.loads((tmp_path / "summary.json").read_text())["gaps"] == len(session.live.gaps)
+    assert status.gaps == len(session.live.gaps)
 
 
 def test_claiming_a_file_imports_no_writer():
