@@ -16,10 +16,12 @@ from lsl_bridge.profile.frame import Samples
 Floats = NDArray[np.float64]
 
 _TYPES = [  # the first wins a tie
-    Samples(type="i24be"),
-    Samples(type="i24le"),
-    *(Samples(type=name, bits=24, shift=shift) for shift in (0, 8) for name in ("i32le", "i32be")),
-    *(Samples(type=name) for name in ("i16be", "i16le", "f32le", "f32be", "i32le", "i32be")),
+    Samples.model_validate(keys)
+    for keys in (
+        *({"type": name} for name in ("i24be", "i24le")),
+        *({"type": name, "bits": 24, "shift": shift} for shift in (0, 8) for name in ("i32le", "i32be")),
+        *({"type": name} for name in ("i16be", "i16le", "f32le", "f32be", "i32le", "i32be")),
+    )
 ]
 _SLACK_BITS = 0.7
 _LIVE_SHARE = 0.15  # of frames in which a channel's lowest byte changes
@@ -63,7 +65,8 @@ def read_values(frames: Frames, kind: Samples) -> NDArray[Any]:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(numbers.astype(np.uint32).view(np.float32).astype(float), nan=1e30).clip(-1e30, 1e30)
     half = 1 << kind.width - 1
-    return ((numbers >> kind.shift) + half & 2 * half - 1) - half
+    signed: Integers = ((numbers >> kind.shift) + half & 2 * half - 1) - half
+    return signed
 
 
 def _worth(frames: Frames, kind: Samples) -> Floats:

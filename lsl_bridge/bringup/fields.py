@@ -7,7 +7,6 @@ from lsl_bridge.bringup.verdicts import Verdict, integer_in, place_of, spaced
 from lsl_bridge.profile import Profile
 from lsl_bridge.profile.frame import Condition, ExtraField, PlacedValue, Value
 
-_STATUS_WORD = Value(type="u24be")
 _BYTES_IN_A_ROW = 8
 
 Field = tuple[slice, str, str]
@@ -94,7 +93,7 @@ def _sample(profile: Profile, data: bytes, record: int) -> Iterator[Field]:
         name = " or ".join(labels[first + channel] for first in firsts)
         yield place(at, frame.samples.size), name, f"{number:>10.10g} = {microvolts:>12.2f} µV"
     for at in frame.status.at if frame.status else ():
-        word = integer_in(data[place(at, 3)], _STATUS_WORD)
+        word = int.from_bytes(data[place(at, 3)])
         off = [str(bit + 1) for bit in range(8) if (word >> 12 | word >> 4) >> bit & 1]
         meaning = f"off at inputs {', '.join(off)}" if off else "no lead off"
         yield place(at, 3), "status", meaning if word >> 20 == 0xC else "wrong: a status word begins with C"

@@ -156,7 +156,8 @@ def _matching_starts(data: Octets, size: int, examples: Octets) -> Integers:
     for column in telling:
         scores += weights[column][data[column : column + places]]
     usual = float(np.median(weights[telling, examples[:, telling]].sum(axis=1)))
-    starts, at = [], 0
+    starts: list[int] = []
+    at = 0
     while at < places:
         best = at + int(scores[at : at + size].argmax())
         # Staying in step needs less evidence than finding the step.

@@ -23,7 +23,7 @@ class _Pair(click.ParamType):  # type: ignore[type-arg]
         first, sign, second = value.rpartition(self._sign)
         if not (first and sign):
             self.fail(f"Write it as {self.name}.", param, ctx)
-        return first.strip(), click.FLOAT.convert(second, param, ctx)
+        return first.strip(), click.FLOAT(second, param, ctx)
 
 
 def _number(flag: str, unit: str, text: str) -> Callable[[Command], Command]:

@@ -14,6 +14,7 @@ from lsl_bridge.control.script import Line, check_settings, write_script
 from lsl_bridge.errors import LinkError, Stopped
 from lsl_bridge.profile import Profile
 from lsl_bridge.text import printable
+from lsl_bridge.timeline.sequencer import Continuity
 from lsl_bridge.transports.base import Arrival
 
 _KEPT_REPLY_BYTES = 65536
@@ -57,7 +58,7 @@ class Dialogue(Controller):
         if not is_open:
             self._transport.open(self._link.stop)
         self._next_keep_alive = self._link.clock() if self._control.keep_alive else math.inf
-        continuity = "restarts" if self._control.restarts_counter else "unknown"
+        continuity: Continuity = "restarts" if self._control.restarts_counter else "unknown"
         return Started(continuity, self._transport.identity, early_data=self._unread)
 
     def tend(self, now: float) -> float:

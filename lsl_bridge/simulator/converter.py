@@ -159,7 +159,8 @@ class Run:
 
     def microvolts(self, samples: ArrayLike) -> Floats:
         """What the bridge should publish, but for the rounding to float32."""
-        return self.counts(samples) * self.microvolts_per_count
+        microvolts: Floats = self.counts(samples) * self.microvolts_per_count
+        return microvolts
 
     def triggers(self, samples: ArrayLike) -> Integers:
         """The level of the trigger inputs, for rising sample numbers."""
@@ -179,8 +180,8 @@ class Run:
         flags = np.zeros((stop - first, -(-len(self._inputs) // 8) * 8), np.int64)
         for rows, channels in self._scene.stretches(self.ready_time(np.arange(first, stop))):
             flags[rows, : len(self._inputs)] = self._sensed * self._found_loose(channels)
-        flags = flags.reshape(len(flags), -1, 8)
-        words: Integers = (((flags & 1) << 12 | (flags >> 1) << 4) << np.arange(8)).sum(axis=2)
+        chips = flags.reshape(len(flags), -1, 8)
+        words: Integers = (((chips & 1) << 12 | (chips >> 1) << 4) << np.arange(8)).sum(axis=2)
         return words | 0xC00000
 
     def counts_between(self, first: int, stop: int) -> Integers:

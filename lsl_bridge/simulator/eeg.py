@@ -36,8 +36,8 @@ def _tables() -> tuple[Floats, Floats, Floats]:
     hertz = np.fft.rfftfreq(_TABLE_SIZE, 1 / _TABLE_RATE)
 
     def noise(amplitudes: Floats) -> Floats:
-        wave = np.fft.irfft(amplitudes * np.exp(2j * np.pi * random.random(len(hertz))))
-        return wave / wave.std()
+        wave: Floats = np.fft.irfft(amplitudes * np.exp(2j * np.pi * random.random(len(hertz))))
+        return wave / float(wave.std())
 
     background = noise(np.maximum(hertz, 0.3) ** -0.5 / (1 + (hertz / 70) ** 6) * (hertz > 0.05))
     alpha = noise(np.exp(-(((hertz - 10) / 0.6) ** 2)))

@@ -14,8 +14,8 @@ from lsl_bridge.simulator.checksums import checksums
 from lsl_bridge.simulator.converter import Integers
 from lsl_bridge.simulator.wire import Octets, big_endian, little_endian, rows_of
 
-_STATUS_WORD = Value(type="u24be")
-_BYTE = Value()
+_STATUS_WORD = Value.model_validate({"type": "u24be"})
+_BYTE = Value.model_validate({})
 
 
 @dataclass

@@ -208,6 +208,7 @@ class Udp(Port):
             self._data = on_failure.enter_context(bind(Address(own_host, 0), socket.SOCK_DGRAM))
             self._control = bind(Address(own_host, control_port), socket.SOCK_DGRAM) if control_port else self._data
             on_failure.pop_all()
+        self.own_port = bound_address(self._control).port
         shares_host = bound_address(self._data).host == self._bridge[0]
         self._commander = (self._bridge[0], control_port) if control_port and not shares_host else None
 

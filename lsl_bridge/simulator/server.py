@@ -49,7 +49,7 @@ class Server:
         self.board = self.simulation.board
         self.board_host = board_host
         self.moved_profile: Path | None = None
-        """The profile to give the bridge, if the board could not have its own HTTP port."""
+        """The profile to give the bridge, if the board takes commands on a port that its own does not name."""
         self.stop = threading.Event()
         self._speaks_http = any(step.http for step in self.simulation.profile.control.start)
         self._thread = threading.Thread(target=self.run, name="simulated-board", daemon=True)
@@ -68,7 +68,7 @@ class Server:
     @property
     def needs_address(self) -> bool:
         """Whether the bridge must be told `board_host`."""
-        return self._speaks_http or self.board.has_control_port
+        return self._speaks_http or self.board.has_control_port or self.moved_profile is not None
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -137,7 +137,10 @@ class Server:
         if scheme == "udp":
             self.simulation.keeps_messages = True
             control_port = profile.link.network.control_port if self.board.has_control_port else None
-            return Udp(address, self.board_host, control_port)
+            udp = Udp(address, self.board_host, control_port)
+            if not (control_port or self._speaks_http) and (profile.protocol or profile.control.start):
+                self._move_control_port(stack, udp.own_port, data_port=None)  # the bridge must speak first
+            return udp
         return TcpServer(address) if scheme == "tcp" else TcpCaller(address)
 
     def _answer_http(self, method: str, path: str, body: bytes) -> tuple[int, bytes] | None:
@@ -157,11 +160,14 @@ class Server:
             web = WebServer(Address(self.board_host, profile.link.network.control_port or 80), self._answer_http)
         except BridgeError:
             web = WebServer(Address(self.board_host, 0), self._answer_http)
-            moved = profile.model_dump(mode="json")
-            moved["link"]["network"]["control_port"] = web.socket.getsockname()[1]
-            self.moved_profile = _temporary_folder(stack) / "board.yaml"
-            self.moved_profile.write_text(yaml.safe_dump(moved), encoding="utf-8")
+            self._move_control_port(stack, web.socket.getsockname()[1], profile.link.network.port)
         stack.callback(web.close)
+
+    def _move_control_port(self, stack: contextlib.ExitStack, port: int, data_port: int | None) -> None:
+        moved = self.simulation.profile.model_dump(mode="json")
+        moved["link"]["network"] |= {"control_port": port, "port": data_port}
+        self.moved_profile = _temporary_folder(stack) / "board.yaml"
+        self.moved_profile.write_text(yaml.safe_dump(moved), encoding="utf-8")
 
 
 def _temporary_folder(stack: contextlib.ExitStack) -> Path:

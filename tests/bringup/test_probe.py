@@ -194,19 +194,19 @@ def test_what_holds_no_frames_is_named(data, message):
         draft(data)
 
 
+def odd_bytes(draw):
+    """Frames whose bytes each count, stay, wobble or are noise."""
+    step, constants = draw.choice([1, 1, 2, 7, 250]), draw.choices([0, 0xC0, 0xFF, draw.getrandbits(8)], k=3)
+    columns = draw.choices(range(7), k=draw.choice([2, 3, 4, 5, 9, 14, 30]))
+    frames = range(draw.choice([13, 40, 600]))
+    kinds = ([n * step, n >> 8, draw.getrandbits(8), 100 + draw.getrandbits(3), *constants] for n in frames)
+    return bytes(values[column] % 256 for values in kinds for column in columns)
+
+
 def test_any_repeating_bytes_give_a_valid_draft_or_a_message():
     drafts = 0
     for seed in range(int(os.environ.get("RANDOM_STREAMS", 80))):
-        draw = random.Random(seed)
-        makers = [
-            lambda n, step=draw.choice([1, 1, 2, 7, 250]): n * step,
-            lambda n: n >> 8,
-            lambda n: draw.getrandbits(8),
-            lambda n: 100 + draw.getrandbits(3),
-            *(lambda n, value=draw.choice([0, 0xC0, 0xFF, draw.getrandbits(8)]): value for _ in range(3)),
-        ]
-        columns = draw.choices(makers, k=draw.choice([2, 3, 4, 5, 9, 14, 30]))
-        data = bytes(make(n) % 256 for n in range(draw.choice([13, 40, 600])) for make in columns)
+        data = odd_bytes(draw := random.Random(seed))
         try:
             drafts += bool(draft(data, draw.choice([None, None, 1, 3, 64])).text)
         except BridgeError as error:

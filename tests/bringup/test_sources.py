@@ -1,5 +1,6 @@
 """Where `probe` and `inspect` get their bytes, and where a draft goes."""
 
+import itertools
 import socket
 import sys
 
@@ -12,6 +13,8 @@ from lsl_bridge.simulator.server import Server
 from tests.boards.support import assert_true, free_ports, stream
 from tests.bringup.home_made import frame
 from tests.bringup.support import profiles
+from tests.consumers.pages import repeating
+from tests.support.bluez import BlueZ, Peripheral
 from tests.support.live import wait_until
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
@@ -36,6 +39,24 @@ def test_datagrams_show_where_frames_begin(tmp_path):
     with Server(f"udp://127.0.0.1:{free_ports(socket.SOCK_DGRAM)[0]}", "ironbci-8") as server:
         result = profiles("probe", server.source, "--seconds", 0.5)
     assert "per_message: true" in result.stdout and "channels: 8" in result.stdout
+
+
+def test_a_ble_board_whose_frames_span_notifications(tmp_path):
+    with BlueZ() as bluez:
+        board = bluez.add(Peripheral("Home", {"ffe0": {"ffe1": ["notify", "write"]}}, mtu=23))
+        numbers = itertools.count()
+
+        def send():
+            if board.writes:
+                board.send(b"".join(frame(next(numbers)) for _ in range(10)))
+
+        arguments = ["--notify", "FFE1", "--write", "ffe1", "--send", r"go\n", "--seconds", 1]
+        with repeating(send, 0.01):
+            result = profiles("probe", f"ble:{board.address}", *arguments, "-o", tmp_path / "draft.yaml")
+    assert result.exit_code == 0 and [data for _, data, _ in board.writes] == [b"go\n"]
+    drafted = load_profile(tmp_path / "draft.yaml")
+    assert (drafted.layout.sync, drafted.channels, drafted.layout.per_message) == (b"\xaa\x55", 4, False)
+    assert drafted.link.ble[0].notify.startswith("0000ffe1") and drafted.control.start[0].send == "go\n"
 
 
 def test_a_profile_lends_its_dialogue(tmp_path):

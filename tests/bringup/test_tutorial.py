@@ -65,4 +65,4 @@ def test_labrecorder_gets_the_boards_microvolts_and_its_button(tmp_path):
     assert len(set(map(tuple, recorded)) & set(map(tuple, sent))) >= max(100, len(recorded) - filled)
     labels = [channel["label"][0] for channel in eeg["info"]["desc"][0]["channels"][0]["channel"]]
     assert labels == ["Fp1", "Fp2", "O1", "O2"]
-    assert any(label.startswith("trigger") for label in said)
+    assert "1" in said

@@ -56,6 +56,14 @@ def test_a_board_whose_http_port_is_taken_moves_it(tmp_path):
     assert not server.moved_profile.exists()
 
 
+@pytest.mark.parametrize("name", ["npg-lite", "ref16-ble"])
+def test_a_board_that_waits_for_commands_can_be_reached_on_udp(name):
+    with Server(f"udp://127.0.0.1:{free_ports(socket.SOCK_DGRAM)[0]}", name) as server:
+        result = stream(server.source, load_profile(server.moved_profile).override(board=server.board_host), 0.05)
+    assert server.needs_address
+    assert_true(result, server.truth)
+
+
 @pytest.mark.parametrize("source", [pytest.param("pty", marks=needs_pty), "tcp://127.0.0.1:0"])
 def test_an_unplugged_board_comes_back_under_its_name(source):
     with Server(source, "ref16-ble") as server, Bridge(server.source, "ref16-ble", publish=False) as bridge:

@@ -142,7 +142,7 @@ class ReferenceBoard(Board):
             if plausible and len(held) < length + 10 and not give_up:
                 return
             checksum = struct.pack("<I", zlib.crc32(held[2 : 6 + length])) if plausible else None
-            if held[6 + length : 10 + length] != checksum:
+            if bytes(held[6 + length : 10 + length]) != checksum:
                 del held[0]
                 continue
             kind, payload = held[3], bytes(held[6 : 6 + length])
