@@ -155,7 +155,7 @@ class BoardSource:
             if arrival := read(min(STOP_CHECK_SECONDS, max(0.0, next_tending - now))):
                 self._take(*arrival)
             now = clock()
-            if not arrival and pipeline.holes:
+            if not arrival and pipeline.is_waiting:
                 self._take(b"", now)
             quiet = now - self._last_sample
             if quiet > _IDLE_SECONDS or quiet > silence:
