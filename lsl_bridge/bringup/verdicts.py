@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_bridge.decode.find import BEGIN, END, EXPANSION_BYTES, RECORDS, SIZE, START, find_frames
-from lsl_bridge.decode.jit import compiling
+from lsl_bridge.decode.find import BEGIN, END, EXPANSION_BYTES, RECORDS, SIZE, START
+from lsl_bridge.decode.kernels import load_kernels
 from lsl_bridge.decode.tables import build_tables
 from lsl_bridge.decode.validate import BAD_CHECKSUM, BAD_FOOTER, BAD_LENGTH, INCOMPLETE, NO_SYNC, examine
 from lsl_bridge.profile import Profile
@@ -53,9 +53,7 @@ class Judge:
         self._frames = np.zeros((_FRAMES_AT_A_TIME, 5), np.int64)
         self._buffer = bytearray(EXPANSION_BYTES)
         self._data = np.frombuffer(self._buffer, np.uint8)
-        with compiling():
-            find_frames(self._data, 0, 0, True, *self._tables, self._frames)
-            examine(self._data, 0, 0, *self._tables)
+        self._find_frames, _ = load_kernels()
 
     def verdicts(self, data: bytes, origin: int = 0) -> Iterator[Verdict]:
         """For a whole stream, or for one message, which begins `origin` bytes into the stream."""
@@ -71,7 +69,9 @@ class Judge:
         at = decided = EXPANSION_BYTES
         more = True
         while more:
-            count, _, _, _, at, more = find_frames(self._data, at, len(self._data), True, *self._tables, self._frames)
+            count, _, _, _, at, more = self._find_frames(
+                self._data, at, len(self._data), True, *self._tables, self._frames
+            )
             for found in self._frames[:count].tolist():
                 yield from self._rejections(decided, found[BEGIN], shift)
                 stored = self._data[found[START] : found[START] + found[SIZE]].tobytes()
