@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 
 Fill = Literal["linear", "hold", "nan", "none"]
 MAX_USER_CODE = 32000
-FILL_LIMIT_SECONDS = 120  # a longer gap is announced, but its rows are left out
+
+
+def fill_limit_seconds(rate: float) -> int:
+    """A longer gap is announced, but its rows are left out. An outlet must be able to hold a whole fill."""
+    return 120 if rate <= 1000 else 65
 
 
 @dataclass(frozen=True, slots=True)

@@ -25,7 +25,7 @@ _STYLES = {"streaming": "green", "ok": "green", "stopped": "", "lead-off": "red"
 def describe_loss(status: Status) -> str:
     if status.samples_lost is None:
         estimate = f"; about {status.samples_lost_estimated} lost in outages" * bool(status.gaps)
-        return f"loss unknown: this board has no counter{estimate}"
+        return f"loss unknown: the data has no counter{estimate}"
     text = f"{status.samples_lost} lost"
     if status.samples_lost:
         share = status.samples_lost / (status.samples_lost + status.samples_received)

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from lsl_bridge.decode.base import Decoder, Run
-from lsl_bridge.decode.find import BEGIN, END, EXPANSION_BYTES, RECORDS, find_frames
-from lsl_bridge.decode.jit import compiling
+from lsl_bridge.decode.find import BEGIN, END, EXPANSION_BYTES, RECORDS
+from lsl_bridge.decode.kernels import load_kernels
 from lsl_bridge.decode.messages import LineSplitter, parse_json
 from lsl_bridge.decode.tables import build_tables
-from lsl_bridge.decode.unpack import ACROSS, BEFORE, TICK, unpack
+from lsl_bridge.decode.unpack import ACROSS, BEFORE, TICK
 from lsl_bridge.profile import Profile
 from lsl_bridge.profile.values import MAX_FRAME_BYTES
 
@@ -34,8 +34,7 @@ class BinaryDecoder(Decoder):
         self._view = self._data.data
         self._start = self._end = EXPANSION_BYTES
         self._frames = np.zeros((_MAX_FRAMES, 5), np.int64)
-        self._runs = np.zeros((1, 4), np.int64)
-        self._details = np.zeros((1, 3), np.int64)
+        self._make_room(1)
         self._no_aux = np.zeros((0, 0), np.float32)
         self._kernel_bad_frames = 0
         self._arrival = self._before_silence = 0.0
@@ -43,9 +42,7 @@ class BinaryDecoder(Decoder):
         # Only a silence that can hide a turn of the counter matters, and only if frames could be spliced across it.
         splices = frame.halves or not self.tables.layout["trusted"][0]
         self._long_silence = self.wrap / profile.rate / 2 if self.wrap and splices else math.inf
-        with compiling():  # now, so that compiling never keeps a board waiting
-            self._decode(False)
-            self._unpack(0, 0)
+        self._find_frames, self._unpack_frames = load_kernels()  # now, so that compiling never keeps a board waiting
 
     @property
     def lead_off(self) -> int:
@@ -98,7 +95,7 @@ class BinaryDecoder(Decoder):
         runs: list[Run] = []
         more = True
         while more:
-            count, records, others, bad_frames, self._start, more = find_frames(
+            count, records, others, bad_frames, self._start, more = self._find_frames(
                 self._data, self._start, self._end, final, *self._tables, self._frames
             )
             self.bad_frames += bad_frames - self._kernel_bad_frames
@@ -113,14 +110,18 @@ class BinaryDecoder(Decoder):
                 ]
         return runs
 
+    def _make_room(self, records: int) -> None:
+        self._runs = np.empty((records, 4), np.int64)
+        self._run_cells = self._runs.reshape(-1).data  # far quicker to index than an array
+        self._details = np.zeros((records, 3), np.int64)
+
     def _unpack(self, count: int, records: int) -> list[Run]:
         if records > len(self._runs):
-            self._runs = np.empty((records, 4), np.int64)
-            self._details = np.zeros((records, 3), np.int64)
+            self._make_room(records)
         microvolts = np.empty((records, self._channels), np.float32)
         aux = np.empty((records, self._aux_columns), np.float32) if self._aux_columns else self._no_aux
         details = self._details
-        rows, run_count, any_trigger = unpack(
+        rows, run_count, any_trigger = self._unpack_frames(
             self._data,
             count,
             self._silence_at,
@@ -133,10 +134,12 @@ class BinaryDecoder(Decoder):
             self._runs,
         )
         runs: list[Run] = []
-        table = self._runs[:run_count].tolist()
-        for index, (start, counter, units, side) in enumerate(table, 1):
-            stop = table[index][0] if index < run_count else rows
-            run = Run(microvolts[start:stop], self._before_silence if side == BEFORE else self._arrival)
+        table = self._run_cells
+        for at in range(0, 4 * run_count, 4):
+            start, counter, units, side = table[at : at + 4]
+            stop = table[at + 4] if at + 4 < 4 * run_count else rows
+            values = microvolts if stop - start == records else microvolts[start:stop]
+            run = Run(values, self._before_silence if side == BEFORE else self._arrival)
             run.spans_silence = side == ACROSS
             if any_trigger:
                 run.triggers = details[start:stop, :TICK].copy()

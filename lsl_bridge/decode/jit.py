@@ -1,19 +1,14 @@
 """Compiles kernels once and keeps them on disk, wherever there is a place that can be written."""
 
-import gc
-import logging
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
-from numba.core.compiler_lock import global_compiler_lock
-
-log = logging.getLogger(__name__)
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need neither numba's runtime nor its reference counting.
@@ -26,11 +21,17 @@ def _source_checksum() -> int:
     return zlib.crc32(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _KERNEL_SOURCES))
 
 
-class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
+class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     """numba's cache, except that it notices a changed helper, loads in milliseconds and survives damage."""
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), _source_checksum(), numba.config.BOUNDSCHECK
+
+    def holds(self, dispatcher: Any, signature: Any) -> bool:
+        try:
+            return self._index_key(signature, dispatcher.targetctx.codegen()) in self._cache_file._load_index()
+        except Exception:  # as in `load_overload`
+            return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba would first import its whole compiler, and scipy with it."""
@@ -50,7 +51,7 @@ def kernel(function: Function) -> Function:
     """A function that Python calls."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the install folder nor the user's cache can be written
-        dispatcher._cache = _KernelCache(function)
+        dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
@@ -66,31 +67,3 @@ def helper(function: Function, *, inline: bool = False) -> Function:
 def hot_helper(function: Function) -> Function:
     """A helper that runs for every frame, and so is compiled into its callers."""
     return helper(function, inline=True)
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            log.info("Compiling the decoder. This takes a few seconds, on the first run only.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextmanager
-def compiling() -> Iterator[None]:
-    """Around the first calls of kernels. Optimising harder makes them no faster, only slower to compile."""
-    config = numba.config
-    with global_compiler_lock, event.install_listener("numba:compile", _CompileNotice()):
-        usual = config.OPT, config.LOOP_VECTORIZE, gc.isenabled()
-        config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(1), 0
-        gc.disable()
-        try:
-            yield
-        finally:
-            config.OPT, config.LOOP_VECTORIZE, collects = usual
-            if collects:
-                gc.enable()

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from lsl_bridge.errors import BridgeError
 from lsl_bridge.lsl import load_pylsl
 from lsl_bridge.outputs.metadata import StreamHeader, aux_header, marker_headers, signal_header
-from lsl_bridge.stream import FILL_LIMIT_SECONDS, Block, Marker, StreamDescription
+from lsl_bridge.stream import Block, Marker, StreamDescription, fill_limit_seconds
 
-# liblsl drops the oldest samples of a consumer that falls further behind, so this exceeds the longest fill.
-_LEAST_BUFFER_SECONDS, _MOST_BUFFER_SECONDS = FILL_LIMIT_SECONDS + 5, 360
+_MOST_BUFFER_SECONDS = 360
 _BUFFER_BYTES = 32 << 20
 _BYTES_PER_SAMPLE = 48  # liblsl's own, beside the values
 _LINGER_SECONDS = 0.7  # liblsl has no flush, and LabRecorder reads every 0.5 s
@@ -36,8 +35,10 @@ class _Outlet:
         )
         _copy_xml(header.desc, info.desc())
         seconds = _BUFFER_BYTES // max(1, header.rate * (4 * header.channel_count + _BYTES_PER_SAMPLE))
+        # liblsl drops the oldest samples of a consumer that falls further behind, so this exceeds the longest fill.
+        seconds = max(fill_limit_seconds(header.rate) + 1, min(seconds, _MOST_BUFFER_SECONDS))
         try:
-            self.outlet = pylsl.StreamOutlet(info, 0, max(_LEAST_BUFFER_SECONDS, min(seconds, _MOST_BUFFER_SECONDS)))
+            self.outlet = pylsl.StreamOutlet(info, 0, seconds)
         except RuntimeError:
             raise BridgeError(
                 f"liblsl cannot create the stream {header.name}.",
@@ -47,15 +48,10 @@ class _Outlet:
 
     def push(self, values: NDArray[np.float32], stamps: NDArray[np.float64]) -> None:
         """As `push_chunk`, which would copy the stamps one by one, in Python."""
-        if values.shape != (len(stamps), self._channels):
-            raise ValueError(f"{values.shape} values do not match {len(stamps)} stamps")
-        self.outlet.do_push_chunk_n(
-            self.outlet.obj,
-            np.asarray(values, np.float32).tobytes(),
-            ctypes.c_ulong(values.size),
-            np.asarray(stamps, np.float64).tobytes(),
-            1,
-        )
+        data, times = values.tobytes(), stamps.tobytes()
+        if 2 * len(data) != len(times) * self._channels or len(times) != 8 * len(stamps):
+            raise ValueError(f"{values.shape} values of {values.dtype} do not match {len(stamps)} stamps")
+        self.outlet.do_push_chunk_n(self.outlet.obj, data, ctypes.c_ulong(len(data) // 4), times, 1)
 
 
 class SignalOutlet:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lsl_bridge.recordings import events
 from lsl_bridge.recordings.events import LONGEST_GAP_SECONDS
 from lsl_bridge.recordings.reader import Reader, Samples
-from lsl_bridge.stream import FILL_LIMIT_SECONDS, MAX_USER_CODE, Block, EventCode, Fill, Marker, gap_marker
+from lsl_bridge.stream import MAX_USER_CODE, Block, EventCode, Fill, Marker, fill_limit_seconds, gap_marker
 
 _FIRST_FREE_CODE = 26001  # clear of those that live markers are given, from 20001 up
 _UNDOABLE_MARKERS = 1000
@@ -102,7 +102,7 @@ class Playback:
         if not missing:
             return
         step = seconds / (missing + 1)
-        fills = self._fill != "none" and missing <= FILL_LIMIT_SECONDS * rate
+        fills = self._fill != "none" and missing <= fill_limit_seconds(rate) * rate
         notes = ("estimated",) * estimated + ("unfilled",) * (not fills)
         yield from self._release(self._last_time + step)
         yield gap_marker(last_stamp + step, missing * step, row=self._next_row, samples=missing, notes=notes)

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_bridge.decode import Run
-from lsl_bridge.stream import FILL_LIMIT_SECONDS, MAX_USER_CODE, Block, EventCode, Fill, Marker, gap_marker
+from lsl_bridge.stream import MAX_USER_CODE, Block, EventCode, Fill, Marker, fill_limit_seconds, gap_marker
 from lsl_bridge.timeline.clock import ClockModel
 from lsl_bridge.timeline.sequencer import Gap
 
 _FILL_BLOCK_ROWS = 4096
+_SHORT_BLOCK_ROWS = 64
 _SLEW_SECONDS = 0.25
 _LARGEST_SLEW = 0.25  # of a period, so stamps always rise
 
@@ -21,13 +22,13 @@ class Assembler:
         self._clock = clock
         self._lag = lag
         self._fill = fill
-        self._fill_limit = round(FILL_LIMIT_SECONDS / clock.hull.nominal_period)
-        self._slew_rows = max(1.0, _SLEW_SECONDS / clock.hull.nominal_period)
+        rate = round(1 / clock.hull.nominal_period)
+        self._fill_limit = fill_limit_seconds(rate) * rate
+        self._slew_rows = max(1.0, _SLEW_SECONDS * rate)
         self._last_stamp: float | None = None
         self._last: Run | None = None
         self._gap: Gap | None = None
         self._trigger_level = 0
-        self._steps = np.arange(1.0, 1025.0)
 
     def add(self, item: Run | Gap, output: list[Block | Marker]) -> None:
         if isinstance(item, Gap):
@@ -58,13 +59,9 @@ class Assembler:
         return before, step
 
     def _stamps(self, before: float, step: float, rows: int) -> NDArray[np.float64]:
-        if rows == 1:
-            return np.array((before + step,))
-        if rows > len(self._steps):
-            self._steps = np.arange(1.0, rows + 1)
-        stamps = self._steps[:rows] * step
-        stamps += before
-        return stamps
+        if rows <= _SHORT_BLOCK_ROWS:  # one call is quicker, but its rounding error grows with each row
+            return np.arange(before + step, before + step * (rows + 0.5), step)
+        return before + step * np.arange(1.0, rows + 1)
 
     def _declare(self, gap: Gap, after: Run, output: list[Block | Marker]) -> None:
         before, step = self._advance(gap.row, gap.samples)

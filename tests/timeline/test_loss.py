@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from lsl_bridge.stream import FILL_LIMIT_SECONDS
 from tests.support.needs import data_file
 from tests.timeline.packets import (
     PERIOD,
@@ -169,7 +168,7 @@ def test_fills(fill, expected):
 
 @pytest.mark.parametrize("beyond", [0, 1])
 def test_gap_past_the_limit_is_declared_but_not_filled(beyond):
-    count = FILL_LIMIT_SECONDS * 250 + beyond
+    count = 120 * 250 + beyond
     sent = without(count + 4000, (3000, count))
     outcome = run(promptly(sent))
     assert_exact(outcome, sent, [(3000, count)])
