@@ -41,7 +41,7 @@ def answer_until_started(board, daisy):
 @pytest.mark.parametrize("profile", ["cyton", "cyton-daisy"])
 def test_real_packets_reach_an_inlet_with_the_recorded_microvolts(profile, tmp_path):
     packets, recorded = rebuilt_cyton() if profile == "cyton" else rebuilt_daisy(slice(1875, 2250))
-    lost = [] if profile == "cyton" else [61]
+    lost = [] if profile == "cyton" else [62]
     board, port = os.openpty()
     name, summary = unique_name(), tmp_path / "summary.json"
     (tmp_path / "patient.yaml").write_text(f"extends: {profile}\nlink: {{silence: 600}}")
@@ -51,7 +51,6 @@ def test_real_packets_reach_an_inlet_with_the_recorded_microvolts(profile, tmp_p
         eeg, markers = Listener(name), Listener(f"{name}-markers")
         while packets:
             packets = packets[os.write(board, packets) :]
-        recorded = recorded[len(lost) :]  # a Daisy's first sample is discarded
         eeg.wait_for(len(recorded) - 1)
         bridge.send_signal(signal.SIGINT)
         rows, stamps = eeg.wait_for(len(recorded) + len(lost))
