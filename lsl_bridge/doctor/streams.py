@@ -12,7 +12,7 @@ from lsl_bridge.errors import BridgeError
 from lsl_bridge.lsl import config_file, load_pylsl
 
 _ANSWER_SECONDS = 3.0
-_SURVEY_SECONDS = 1.0
+_SURVEY_SECONDS = 2.0  # several rounds of queries, since a burst of answers can overflow liblsl's socket
 _FIREWALL = "Let Python through the firewall: UDP port 16571, and TCP and UDP ports 16572 to 16603."
 
 

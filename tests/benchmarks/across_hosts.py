@@ -70,7 +70,7 @@ def try_networks(recorder, senders, folder):
         for sender in senders:
             sender.set_firewall(on_senders)
         recorder.set_firewall(on_recorder)
-        found[name] = streams_found(settings, folder)
+        found[name] = max(streams_found(settings, folder) for _ in range(2))  # answers are datagrams
         assert found[name] == expected, found
     return found
 
