@@ -1,6 +1,7 @@
 """Shared by the tests of boards and of the simulator."""
 
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -46,6 +47,17 @@ def rebuilt_daisy(excerpt):
     rows = np.loadtxt(data_file("daisy_brainflow_one_drop.csv"), delimiter=",", usecols=range(17))[excerpt]
     packets = (_cyton_packet(row[0], row[9:]) + _cyton_packet(row[0] + 1, row[1:9]) for row in rows)
     return b"".join(packets), rows[:, 1:]
+
+
+def side_by_side(check, cases):
+    """Runs checks that mostly wait all at once. Raises the first failure, with its case."""
+    with ThreadPoolExecutor(len(cases)) as pool:
+        results = [pool.submit(check, *case) for case in cases]
+    for case, result in zip(cases, results, strict=True):
+        if error := result.exception():
+            error.add_note(f"in the case {case}")
+            raise error
+    return [result.result() for result in results]
 
 
 def free_ports(kind):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from lsl_bridge.simulator.server import Server
-from tests.boards.support import decode
+from tests.boards.support import decode, side_by_side
 from tests.support.live import PATIENCE
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
@@ -32,11 +32,12 @@ board.release_session()
 """
 
 
-@pytest.mark.parametrize(
-    ("profile", "board_id"),
-    [("cyton-daisy", "CYTON_DAISY_BOARD"), ("cyton", "CYTON_BOARD"), ("freeeeg32", "FREEEEG32_BOARD")],
-)
-def test_brainflow_gets_the_values_that_we_get(profile, board_id):
+def test_brainflow_gets_the_values_that_we_get():
+    boards = {"cyton-daisy": "CYTON_DAISY_BOARD", "cyton": "CYTON_BOARD", "freeeeg32": "FREEEEG32_BOARD"}
+    side_by_side(compare, boards.items())
+
+
+def compare(profile, board_id):
     server, sent = Server("pty", profile), []
     send = server.port.send
     server.port.send = lambda data: (sent.append(data), send(data))

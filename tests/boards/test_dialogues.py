@@ -1,7 +1,6 @@
 """What the bridge says to each board, against the commands in its firmware, and what the twin then sends."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -9,7 +8,7 @@ from lsl_bridge.bridge import Bridge
 from lsl_bridge.errors import BridgeError, UsageError
 from lsl_bridge.profile import load_profile
 from lsl_bridge.simulator import SimulatedTransport
-from tests.boards.support import Overheard, assert_true, stream
+from tests.boards.support import Overheard, assert_true, side_by_side, stream
 
 GAINS = [1, 2, 4, 6, 8, 12, 24, 24]
 
@@ -25,26 +24,21 @@ def converse(name, board=None, **settings):
     return link.said
 
 
-def test_cyton_sets_every_gain():
-    assert converse("cyton", gain=GAINS) == (
-        b"s v d x1000110X x2010110X x3020110X x4030110X x5040110X x6050110X b s".split()
+def test_what_a_cyton_is_told():
+    gains, inputs, daisy, daisy_unused = side_by_side(
+        lambda name, settings: converse(name, **settings),
+        [
+            ("cyton", {"gain": GAINS}),
+            ("cyton", {"input": ["electrode", "test", "shorted"] + ["electrode"] * 5, "mode": "marker"}),
+            ("cyton-daisy", {"gain": [24] * 8 + [12] * 8, "lead_off": "ac"}),
+            ("cyton", {"board": "cyton-daisy"}),
+        ],
     )
-
-
-def test_cyton_with_the_test_signal_on_one_channel():
-    said = converse("cyton", input=["electrode", "test", "shorted"] + ["electrode"] * 5, mode="marker")
-    assert said == b"s v /4 d - d x2065110X x3061110X b s".split()
-
-
-def test_daisy_channels_have_letters():
-    said = converse("cyton-daisy", gain=[24] * 8 + [12] * 8, lead_off="ac")
-    assert said[:3] == [b"s", b"v", b"d"]
-    assert said[3:11] == [b"x%c050110X" % letter for letter in b"QWERTYUI"]
-    assert said[11:27] == [b"z%c01Z" % letter for letter in b"12345678QWERTYUI"]
-
-
-def test_a_fitted_daisy_is_switched_off_for_eight_channels():
-    assert converse("cyton", board="cyton-daisy") == b"s v c d b s".split()
+    assert gains == b"s v d x1000110X x2010110X x3020110X x4030110X x5040110X x6050110X b s".split()
+    assert inputs == b"s v /4 d - d x2065110X x3061110X b s".split()
+    assert daisy[:11] == [b"s", b"v", b"d", *(b"x%c050110X" % letter for letter in b"QWERTYUI")]
+    assert daisy[11:27] == [b"z%c01Z" % letter for letter in b"12345678QWERTYUI"]
+    assert daisy_unused == b"s v c d b s".split()
 
 
 @pytest.mark.parametrize(
@@ -69,8 +63,7 @@ def test_the_dongle_has_one_rate(profile, rate):
 
 def test_the_wifi_shield_sets_every_rate():
     rates = [16000, 8000, 4000, 2000, 1000, 500, 250]
-    with ThreadPoolExecutor(2) as pool:
-        conversations = list(pool.map(lambda rate: converse("cyton-wifi", rate=rate, gain=GAINS), rates))
+    conversations = side_by_side(lambda rate: converse("cyton-wifi", rate=rate, gain=GAINS), list(zip(rates)))
     for code, said in enumerate(conversations):
         assert said[2:4] == [
             b'POST /command {"command":"~%d"}' % code,

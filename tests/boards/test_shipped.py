@@ -21,7 +21,7 @@ def streamed():
         link = SimulatedTransport(name, ppm=-3100, timer_ppm=20)
         return stream(link, name), link
 
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(9) as pool:
         return {name: pool.submit(run, name) for name in NAMES}
 
 
@@ -34,10 +34,10 @@ def test_it_streams_the_true_values_at_the_true_times(name, streamed):
 
 
 def test_the_source_sim_is_the_same_board():
-    result = stream("sim", "ref16-ble", 0.05)
-    twin = SimulatedTransport("ref16-ble")
+    twin = SimulatedTransport("cerelog")
     twin.simulation.start()
-    assert result.microvolts.mean(axis=0) == pytest.approx(twin.truth.microvolts(range(250)).mean(axis=0), abs=200)
+    offsets = stream("sim", "cerelog", 0.05).microvolts.mean(axis=0)
+    assert offsets == pytest.approx(twin.truth.microvolts(range(250)).mean(axis=0), abs=200)
 
 
 @pytest.mark.parametrize("name", NAMES)

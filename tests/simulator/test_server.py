@@ -16,31 +16,24 @@ from lsl_bridge.errors import LinkError
 from lsl_bridge.profile import load_profile
 from lsl_bridge.simulator import SimulatedTransport
 from lsl_bridge.simulator.server import Server
-from tests.boards.support import assert_true, free_ports, stream
+from tests.boards.support import assert_true, free_ports, side_by_side, stream
 from tests.support.live import running, wait_until
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
 
 
-@pytest.mark.parametrize(
-    ("name", "scheme"),
-    [
-        pytest.param("cerelog", "pty", marks=needs_pty),
-        pytest.param("hackeeg", "pty", marks=needs_pty),
-        ("ref32-wifi", "tcp"),
-        ("beats", "listen"),
-        ("meower", "udp"),
-        ("cyton-wifi", "listen"),
-        ("cyton-daisy-wifi", "udp"),
-    ],
-)
-def test_the_bridge_gets_the_truth(name, scheme, tmp_path):
+def test_the_bridge_gets_the_truth(tmp_path):
+    links = {"cerelog": "pty", "hackeeg": "pty"} if sys.platform != "win32" else {}
+    links |= {"ref32-wifi": "tcp", "beats": "listen", "meower": "udp"}
+    links |= {"cyton-wifi": "listen", "cyton-daisy-wifi": "udp"}
+    side_by_side(lambda name, scheme: check_truth(name, scheme, tmp_path / f"{name}.yaml"), links.items())
+
+
+def check_truth(name, scheme, path):
     port, control_port = free_ports(socket.SOCK_DGRAM if name == "meower" else socket.SOCK_STREAM)
     network = f"{{board: 127.0.0.1, port: {port}, control_port: {control_port}}}"
     controlled = load_profile(name).link.network.control_port
-    (path := tmp_path / "local.yaml").write_text(
-        f"extends: {name}\n" + f"link: {{network: {network}}}" * bool(controlled)
-    )
+    path.write_text(f"extends: {name}\n" + f"link: {{network: {network}}}" * bool(controlled))
     with Server("pty" if scheme == "pty" else f"{scheme}://127.0.0.1:{port}", path) as server:
         result = stream(server.source, path, 0.1)
     assert_true(result, server.truth)
@@ -56,17 +49,23 @@ def test_a_board_whose_http_port_is_taken_moves_it(tmp_path):
     assert not server.moved_profile.exists()
 
 
-@pytest.mark.parametrize("name", ["npg-lite", "ref16-ble"])
-def test_a_board_that_waits_for_commands_can_be_reached_on_udp(name):
+def test_a_board_that_waits_for_commands_can_be_reached_on_udp():
+    side_by_side(check_commands_on_udp, [("npg-lite",), ("ref16-ble",)])
+
+
+def check_commands_on_udp(name):
     with Server(f"udp://127.0.0.1:{free_ports(socket.SOCK_DGRAM)[0]}", name) as server:
         result = stream(server.source, load_profile(server.moved_profile).override(board=server.board_host), 0.05)
     assert server.needs_address
     assert_true(result, server.truth)
 
 
-@pytest.mark.parametrize("source", [pytest.param("pty", marks=needs_pty), "tcp://127.0.0.1:0"])
-def test_an_unplugged_board_comes_back_under_its_name(source):
-    with Server(source, "ref16-ble") as server, Bridge(server.source, "ref16-ble", publish=False) as bridge:
+def test_an_unplugged_board_comes_back_under_its_name():
+    side_by_side(check_unplugging, [("tcp://127.0.0.1:0",)] + [("pty",)] * (sys.platform != "win32"))
+
+
+def check_unplugging(source):
+    with Server(source, "freeeeg32") as server, Bridge(server.source, "freeeeg32", publish=False) as bridge:
         wait_until(lambda: bridge.status().samples_received, "a sample")
         server.simulation.unplug(0.3)
         wait_until(lambda: bridge.status().reconnects and bridge.status().link == "streaming", "a reconnection")
