@@ -139,7 +139,7 @@ def _check_nesting(text: str, path: Path, error: type[UsageError]) -> None:
     for count, event in enumerate(yaml.parse(text, Loader=yaml.SafeLoader)):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH or count > MAX_VALUES:
-            raise error(*_too_large(path, event.start_mark.line))
+            raise error(*_too_large(path, event.start_mark.line if event.start_mark else 0))
 
 
 def _too_large(path: Path, line_index: int) -> tuple[str, str]:

@@ -91,4 +91,4 @@ class PrefixSplitter:
     def _declared_size(self, at: int) -> int:
         length = self._length
         stored = int.from_bytes(self._buffer[at : at + length.size], "big" if length.type.endswith("be") else "little")
-        return (stored >> length.shift) % 2**length.width + length.add
+        return (stored >> length.shift) % (1 << length.width) + length.add

@@ -62,7 +62,7 @@ class TimePositions:
 
     def __init__(self, frame: Frame, rate: int) -> None:
         assert frame.time
-        self._modulus = 2 ** min(_MAX_TIME_BITS, frame.time.width)
+        self._modulus = 1 << min(_MAX_TIME_BITS, frame.time.width)
         self._ticks_per_second = 1 / frame.time.tick
         self._ticks_per_row = self._ticks_per_second / rate
         self._last_tick: int | None = None

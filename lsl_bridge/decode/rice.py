@@ -58,4 +58,4 @@ def expand(data: Bytes, at: int, size: int, target: int, record_size: int) -> in
             for index in range(lane_bytes):
                 place = target + _RECORDS_AT + sample * record_size + lane_at + index
                 data[place] = value >> 8 * (lane_bytes - 1 - index) & 255
-    return samples  # type: ignore[no-any-return]
+    return samples

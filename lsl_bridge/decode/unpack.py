@@ -38,7 +38,7 @@ def _read_number(data: Bytes, at: int, value: Record) -> float:
 def _place_of(value: Record, start: int, size: int, record: int) -> int:
     """A value's place in the buffer, or -1 if this frame lacks it. `record` is -1 without samples."""
     if value.per_sample and value.at >= 0:
-        return record + value.at if record >= 0 else -1  # type: ignore[no-any-return]
+        return record + value.at if record >= 0 else -1
     offset = locate(value, size)
     return start + offset if offset >= 0 else -1
 
@@ -80,7 +80,7 @@ def _read_fields(
         elif field.role == PULSE:
             pulse += held[field.column]
         index += 1 + field.conditions
-    return np.int64(level), np.int64(pulse)  # type: ignore[return-value]
+    return np.int64(level), np.int64(pulse)
 
 
 @helper
@@ -153,7 +153,7 @@ def unpack(
                     microvolts[u64(row), column] = np.int32(counts) * scales[column]
             else:
                 for channel in range(channels):
-                    reading = _read_number(data, record + np.int64(offsets[channel]), values[SAMPLE])  # type: ignore[arg-type]
+                    reading = _read_number(data, record + np.int64(offsets[channel]), values[SAMPLE])
                     scale = scales[first_channel + channel]
                     microvolts[row, first_channel + channel] = (reading - values[SAMPLE].offset) * scale
             if has_lead_off and number == records - 1 and index >= count - 8:

@@ -23,7 +23,7 @@ def read_integer(data: Bytes, at: int, value: Record) -> int:
     number = 0
     size = value.nbytes
     if size == 1:
-        number = np.int64(data[u64(at)])  # type: ignore[assignment]
+        number = np.int64(data[u64(at)])
     else:
         step = 1 if value.big_endian else -1
         at = at if value.big_endian else at + size - 1
@@ -32,7 +32,7 @@ def read_integer(data: Bytes, at: int, value: Record) -> int:
             at += step
     spare = 64 - value.bits
     number = number >> value.shift << spare
-    return number >> spare if value.signed else np.int64(u64(number) >> u64(spare))  # type: ignore[no-any-return,return-value]
+    return number >> spare if value.signed else np.int64(u64(number) >> u64(spare))
 
 
 @hot_helper
@@ -58,7 +58,7 @@ def read_counter(data: Bytes, at: int, layout: Record, values: Record) -> int:
     counter = counter & (modulus - 1) if modulus & (modulus - 1) == 0 else counter % modulus
     if layout.divisor == 1 and layout.multiplier == 1:
         return counter
-    return np.int64(u64(counter // layout.divisor) * u64(layout.multiplier) % u64(layout.modulus))  # type: ignore[return-value]
+    return np.int64(u64(counter // layout.divisor) * u64(layout.multiplier) % u64(layout.modulus))
 
 
 @hot_helper
@@ -101,7 +101,7 @@ def holds_samples(kind: int, values: Record, pool: Integers) -> bool:
 @hot_helper
 def records_in(size: int, layout: Record) -> int:
     spare = size - layout.min_size
-    return layout.record_count + (spare // layout.record_size if spare else 0)  # type: ignore[no-any-return]
+    return layout.record_count + (spare // layout.record_size if spare else 0)
 
 
 @hot_helper
@@ -130,7 +130,7 @@ def _crc(data: Bytes, start: int, end: int, layout: Record) -> int:
         for bit in range(layout.check_width):
             mirrored = mirrored << 1 | crc >> bit & 1
         crc = mirrored
-    return crc  # type: ignore[no-any-return]
+    return crc
 
 
 @hot_helper
@@ -163,7 +163,7 @@ def frame_size(data: Bytes, at: int, end: int, layout: Record, values: Record, p
     size: int = layout.fixed_size or available
     largest = layout.max_size
     if length.nbytes:
-        size = read_integer(data, at + length.at, length) + np.int64(length.offset)  # type: ignore[assignment]
+        size = read_integer(data, at + length.at, length) + np.int64(length.offset)
     else:
         for entry in range(layout.sizes, layout.sizes_end, 2):
             if pool[entry] == read_integer(data, at + kind.at, kind):

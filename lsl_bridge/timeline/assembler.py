@@ -63,6 +63,7 @@ class Assembler:
             return np.arange(before + step, before + step * (rows + 0.5), step)
         return before + step * np.arange(1.0, rows + 1)
 
+    @np.errstate(invalid="ignore", over="ignore")  # a board that sends floats can send any
     def _declare(self, gap: Gap, after: Run, output: list[Block | Marker]) -> None:
         before, step = self._advance(gap.row, gap.samples)
         fills = self._fill != "none" and gap.samples <= self._fill_limit

@@ -1,7 +1,7 @@
 """When each row was converted, as far as arrival times can tell.
 
-The hull's line is robust but noisy, since it rests on two arrivals. So it serves to judge lateness, and a second fit, to
-the edges of all the punctual arrivals, gives the timestamps. Old arrivals fade from it.
+The hull's line is robust but noisy, since it rests on two arrivals. So it serves to judge lateness, and a second fit,
+to the edges of all the punctual arrivals, gives the timestamps. Old arrivals fade from it.
 """
 
 import math

@@ -2,8 +2,8 @@
 
 A counter shows loss only up to whole turns, and not at all across a restart. Time shows the rest, as **lateness**: how
 long after the clock model's line a sample arrives. A turn that was missed leaves every later sample late by exactly one
-turn, while a backlog's lateness falls away. So samples that are suspiciously late, or that may follow a restart, are held
-until lateness has either gone or settled. All others pass at once.
+turn, while a backlog's lateness falls away. So samples that are suspiciously late, or that may follow a restart, are
+held until lateness has either gone or settled. All others pass at once.
 """
 
 import math

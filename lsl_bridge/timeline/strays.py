@@ -1,7 +1,7 @@
 """Weeds out repeats and stray counter values, without looking at time.
 
-A bad radio repeats packets, swaps them and corrupts their counters. So one sample that breaks the sequence is held until
-a second agrees with it. The steps that remain in the output are real: loss, a wrap or a restart.
+A bad radio repeats packets, swaps them and corrupts their counters. So one sample that breaks the sequence is held
+until a second agrees with it. The steps that remain in the output are real: loss, a wrap or a restart.
 """
 
 import math
@@ -106,7 +106,7 @@ class StrayFilter:
     def _release(self, start: int, end: int) -> list[Run]:
         """Pass on the held rows of this range in order. Of two with one position, the later arrival counts."""
         ready, rest = [], []
-        for run in sorted(self._held[::-1], key=lambda run: run.position):
+        for run in sorted(reversed(self._held), key=lambda run: run.position):
             if run.position >= end or run.end <= start:
                 rest.append(run)
                 continue

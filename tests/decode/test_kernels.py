@@ -3,7 +3,6 @@ import shutil
 import subprocess
 import sys
 
-
 from tests.support.needs import PROJECT
 
 DECODE = """
