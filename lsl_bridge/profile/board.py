@@ -164,7 +164,9 @@ class Profile(Section):
     def _expand_shorthand(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        if isinstance(version := data.get("version"), int) and version > PROFILE_VERSION:
+        if isinstance(version := data.get("version"), str) and version.isdecimal():
+            data = data | {"version": (version := int(version))}
+        if isinstance(version, int) and version > PROFILE_VERSION:
             raise Invalid("version", f"This lsl-bridge reads profiles up to version {PROFILE_VERSION}. Upgrade it.")
         labels = data.get("labels")
         labels = [str(label) for label in labels] if isinstance(labels, list | tuple) else []

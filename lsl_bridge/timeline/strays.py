@@ -106,7 +106,8 @@ class StrayFilter:
     def _release(self, start: int, end: int) -> list[Run]:
         """Pass on the held rows of this range in order. Of two with one position, the later arrival counts."""
         ready, rest = [], []
-        for run in sorted(reversed(self._held), key=lambda run: run.position):
+        latest_first = self._held[::-1]
+        for run in sorted(latest_first, key=lambda run: run.position):
             if run.position >= end or run.end <= start:
                 rest.append(run)
                 continue

@@ -55,6 +55,7 @@ def test_a_plain_board(load):
         PLAIN.replace("\n", "\r\n").encode("utf-16"),
         PLAIN.replace("\n", "\r"),
         PLAIN.replace("  ", "\xa0\xa0"),
+        PLAIN.replace("version: 1", 'version: "1"').replace("250", '"250"'),
         f"---\n{PLAIN}\n\n\x1a",
         *(PLAIN.replace("a0 c0", way) for way in ("A0C0", "0xA0C0", "0xa0 0xc0", "[0xA0, 0xC0]", "[A0, c0]", "A0:C0")),
         *(PLAIN.replace("ffe1", way) for way in ("FFE1", "0xFFE1", "0000FFE1", "0000FFE1-0000-1000-8000-00805F9B34FB")),
