@@ -4,7 +4,7 @@ Read at the right place and in the right byte order, a signal changes by no more
 because the low bytes carry into the high ones. Read anywhere else, a restless byte lands in a high place.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ _SLACK_BITS = 0.7
 _LIVE_SHARE = 0.15  # of frames in which a channel's lowest byte changes
 _TELLING_LEAPS = 5
 _OUTLIER_SHARE = 0.02
+_AS_GOOD = 0.995
 _WHOLE_CHIPS_BONUS = 0.6
 # A place's worth, beside 1 for a signal.
 _RAILED, _ZERO, _STILL, _UNFIT = 0.8, -0.05, -0.7, -1e6
@@ -37,6 +38,8 @@ class Found:
     kind: Samples
     groups: list[range]
     """Each holds the columns of values that follow one another."""
+    rival: str | None = None
+    """A type of the other byte order that fits about as well, because too few values carry to tell."""
 
     def columns(self, size: int) -> set[int]:
         return {column % size for group in self.groups for column in range(group.start, group.stop)}
@@ -44,7 +47,7 @@ class Found:
 
 def find_samples(frames: Frames, taken: set[int], channels: int | None) -> Found | None:
     """Among the columns that are not `taken`."""
-    best, best_worth = None, 0.0
+    found: list[tuple[float, Found]] = []
     for kind in _TYPES:
         if kind.size <= frames.size:
             worth = _worth(frames, kind)
@@ -53,9 +56,12 @@ def find_samples(frames: Frames, taken: set[int], channels: int | None) -> Found
             # Still values may be dead channels within one row, or the padding between several.
             choices = (_groups(each, kind.size, channels) for each in (worth, np.where(worth < 0, _UNFIT, worth)))
             groups, total = max(choices, key=lambda choice: choice[1])
-            if total * kind.size > 1.001 * best_worth:
-                best, best_worth = Found(kind, groups), total * kind.size
-    return best
+            found += [(round(total * kind.size, 4), Found(kind, groups))] * bool(groups)
+    if not found:
+        return None
+    (worth_of_best, best), *others = sorted(found, key=lambda each: -each[0])
+    close = (other.kind for worth, other in others if worth > _AS_GOOD * worth_of_best)
+    return replace(best, rival=next((kind.type for kind in close if kind.type[-2:] != best.kind.type[-2:]), None))
 
 
 def read_values(frames: Frames, kind: Samples) -> NDArray[Any]:

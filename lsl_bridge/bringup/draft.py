@@ -184,7 +184,8 @@ class Draft:
             keys["stride"] = strides.pop()
         if not kind.type.startswith("f") and (zero := self._mid_scale()):
             keys |= {"type": f"u{kind.type[1:]}", "zero": zero}
-        return [_line("samples", keys, "GUESS")]
+        doubt = f": {layout.rival}, a byte or two away, fits too. Probe a livelier signal" if layout.rival else ""
+        return [_line("samples", keys, f"GUESS{doubt}")]
 
     def _mid_scale(self) -> int:
         """The power of two around which every channel of an unsigned converter lies; 0 for signed values."""

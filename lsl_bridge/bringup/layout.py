@@ -27,6 +27,7 @@ class Layout:
     sync: bytes
     footer: bytes
     kind: Samples
+    rival: str | None
     offsets: list[int]
     """Of every sample value in the frame."""
     channels: int
@@ -79,12 +80,18 @@ def find_layout(data: Octets, breaks: Integers, keeps_messages: bool, channels: 
     fields = [ramp.columns for ramp in ramps] + [range(at, at + 3) for at in status]
     fields += [range(at, at + group.step) for group in samples.groups for at in group]
     evidence = share_of_breaks * (20 if keeps_messages else 4 if len(breaks) > 1 else 2.5)
-    begin = _beginning(frames, evidence, fixed, fields, check, {start % size for start, _ in forms})
+    begin = _beginning(
+        frames, evidence, fixed, fields, bool(ramps or status), check, {start % size for start, _ in forms}
+    )
 
     aligned = frames.from_column(begin)
     fixed, claimed = ({(column - begin) % size for column in columns} for columns in (fixed, claimed))
     fills_messages = keeps_messages and share_of_breaks[begin] > 0.9
     sync, footer = _marks(aligned, fixed, claimed)
+    status = sorted((at - begin) % size for at in status)
+    if not (sync or fills_messages) and status[:1] == [0]:  # the chip's own bytes, forwarded as they are
+        sync = aligned.usual[: [*aligned.constant[:3], False].index(False)].tobytes()
+        status = [] if sync else status
     found = sorted((at - begin) % size for group in samples.groups for at in group)
     offsets, per_record = _in_records(aligned, samples.kind, found, channels)
     claimed -= _columns(size, *(range(at, at + samples.kind.size) for at in found[len(offsets) :]))
@@ -93,9 +100,10 @@ def find_layout(data: Octets, breaks: Integers, keeps_messages: bool, channels: 
         sync,
         footer,
         samples.kind,
+        samples.rival,
         offsets,
         per_record,
-        sorted((at - begin) % size for at in status),
+        status,
         [replace(ramp, at=(ramp.at - begin) % size) for ramp in ramps],
         _checksum(frames, check, forms, begin) if check else None,
         bool(fills_messages),
@@ -169,6 +177,7 @@ def _beginning(
     evidence: Floats,
     fixed: set[int],
     fields: list[range],
+    has_header: bool,
     check: Check | None,
     check_starts: set[int],
 ) -> int:
@@ -183,13 +192,11 @@ def _beginning(
         ends_frame = before[0] in marks and (usual[before[0]] in _USUAL_LAST_BYTES or is_mirrored)
         scores[column] += 3 + 1.5 * (usual[column] in _USUAL_FIRST_BYTES) + 1.5 * ends_frame
         scores[column] += (before[0] not in marks) + 0.5 * (column in check_starts)
-    # Otherwise a counter comes first, then a status word, then the samples.
-    for rank, field in enumerate(fields):
-        if not any((field.start - 1) % size == other[-1] % size for other in fields[-64:]):
-            scores[field.start % size] += 1 / (2 + rank)
+    # Otherwise a counter comes first, then a status word, then the samples. A header comes shortly before them.
+    scores[fields[0].start % size] += 2.8 * (has_header and not marks)
+    scores -= 0.5 * ((fields[0].start - np.arange(size)) % size) / size
+    for field in fields:
         scores[[column % size for column in field[1:]]] = -np.inf
-    if fields:  # a header comes shortly before the first field
-        scores -= 0.5 * ((fields[0].start - np.arange(size)) % size) / size
     if check:
         inside = [column % size for column in range(check.first_changing + 1, check.at + check.size)]
         scores[inside] = -np.inf

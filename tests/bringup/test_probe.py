@@ -153,6 +153,26 @@ def test_published_formats_that_have_no_profile(firmware, checksum):
     assert (profile.layout.checksum and profile.layout.checksum.kind) == checksum
 
 
+@pytest.mark.parametrize("start", [0, 3, 10])
+def test_an_ads1299s_own_bytes_have_their_status_word_for_a_sync(start):
+    data = b"".join(b"\xc0\0\0" + eight(number)[1] for number in range(200))
+    profile = draft(data[start:]).profile
+    assert profile.layout.sync == b"\xc0\0\0"
+    assert counts_in(data[20:], profile).tolist() == [eight(number)[0] for number in range(1, 200)]
+
+
+def test_a_byte_order_that_the_signal_cannot_settle_is_pointed_out():
+    def stream(swing):
+        draw = random.Random(1)
+        rows = ([0x1280 * channel % 0x7F00 | 0x80 for channel in range(8)] for _ in range(300))
+        values = ([level + draw.randint(-swing, swing) for level in row] for row in rows)
+        return b"".join(struct.pack("<BB8hB", 0xA5, 0x5A, *row, 0x0A) for row in values)
+
+    assert "fits too" in draft(stream(5)).text
+    lively = draft(stream(300))
+    assert "fits too" not in lively.text and lively.profile.layout.samples.type == "i16le"
+
+
 def test_boards_of_random_layout():
     wrong = {seed: faults for seed in range(24) if (faults := shortcomings(seed))}
     assert len(wrong) <= 1, wrong
