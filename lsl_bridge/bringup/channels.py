@@ -69,7 +69,8 @@ def read_values(frames: Frames, kind: Samples) -> NDArray[Any]:
     numbers = frames.numbers(kind.size, kind.type.endswith("be"))
     if kind.type.startswith("f"):
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(numbers.astype(np.uint32).view(np.float32).astype(float), nan=1e30).clip(-1e30, 1e30)
+            floats: Floats = numbers.astype(np.uint32).view(np.float32).astype(float)
+        return np.nan_to_num(floats, nan=1e30).clip(-1e30, 1e30)
     half = 1 << kind.width - 1
     signed: Integers = ((numbers >> kind.shift) + half & 2 * half - 1) - half
     return signed

@@ -148,7 +148,7 @@ def _is_counted(frames: Frames) -> bool:
 def _status_words(frames: Frames, samples: Found, claimed: set[int]) -> list[int]:
     """An ADS1299 sends one before its eight channels, and it begins with the bits 1100."""
     found = []
-    for group in samples.groups:
+    for group in samples.groups if samples.kind.type == "i24be" else ():
         for chip in range(-(-len(group) // 8)):
             at = (group.start - 3 * (chip + 1)) % frames.size
             if claimed & _columns(frames.size, range(at, at + 3)) or np.mean(frames.rows[:, at] >> 4 == 0xC) < 0.97:
