@@ -85,14 +85,14 @@ def test_an_adapter_that_returns_under_another_name_is_followed(usb):
 
 
 def test_duplicated_and_reordered_datagrams_and_a_second_sender_change_no_sample(own):
-    with board_on("udp", UDP_BOARD, seed=1) as server, bridge_to(server, max_delay=5) as bridge:
+    with board_on("udp", UDP_BOARD, seed=1) as server, bridge_to(server, max_delay=2) as bridge:
         listener = Listener(bridge.description.name)
         server.simulation.change_link(duplicate=0.2, reorder=0.2)
         rivals = [own(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(2)]
         rivals[0].bind((server.board_host, 0))
         address = "127.0.0.1", server.simulation.profile.link.network.port
         listener.wait_for(1)
-        while listener.pull() < 300:
+        while listener.pull() < 750:  # the first 500 come at once, after max_delay
             next_frame = (server.truth.length // 5 + 1).to_bytes(2, "little") + bytes(60)
             for rival in rivals:
                 rival.sendto(next_frame, address)
