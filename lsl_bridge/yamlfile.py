@@ -87,10 +87,6 @@ class Document:
         return self.places.get(path, "")
 
 
-def load_model(path: Path, model: type[Model], error: type[UsageError] = UsageError) -> Model:
-    return validate(read_document(path, error), model, error)
-
-
 def read_document(path: Path, error: type[UsageError] = UsageError) -> Document:
     text = read_text(path, error)
     try:

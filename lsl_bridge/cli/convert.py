@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from lsl_bridge.cli.options import _gains, split_list
+from lsl_bridge.cli.options import parse_gains, split_list
 from lsl_bridge.errors import BridgeError
 from lsl_bridge.text import printable
 
@@ -15,7 +15,7 @@ from lsl_bridge.text import printable
 @click.argument("target", type=click.Path(path_type=Path))
 @click.option("--profile", metavar="NAME|FILE", help="The board, for a file that does not state its layout.")
 @click.option("--rate", type=click.IntRange(min=1), metavar="HZ", help="Sample rate, likewise.")
-@click.option("--gain", callback=_gains, metavar="G[,G...]", help="Gain, for a file that holds counts.")
+@click.option("--gain", callback=parse_gains, metavar="G[,G...]", help="Gain, for a file that holds counts.")
 @click.option("--labels", callback=split_list, metavar="A,B,...", help="Channel labels.")
 @click.option("--name", help="Stream name. It also chooses among an XDF file's streams.")
 @click.option(

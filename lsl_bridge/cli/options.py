@@ -15,7 +15,7 @@ def split_list(ctx: click.Context, parameter: click.Parameter, text: str | None)
     return None if text is None else [item.strip() for item in text.split(",")]
 
 
-def _gains(ctx: click.Context, parameter: click.Parameter, text: str | None) -> list[float] | None:
+def parse_gains(ctx: click.Context, parameter: click.Parameter, text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(item) for item in text.split(",")]
     except ValueError:
@@ -27,7 +27,7 @@ def board_options(command: Command) -> Command:
     options = (
         click.option("--profile", metavar="NAME|FILE", help="The kind of board.  [default: ref16-ble]"),
         click.option("--rate", type=int, metavar="HZ", help="Sample rate."),
-        click.option("--gain", callback=_gains, metavar="G[,G...]", help="One gain, or one for each channel."),
+        click.option("--gain", callback=parse_gains, metavar="G[,G...]", help="One gain, or one for each channel."),
         click.option("--labels", callback=split_list, metavar="A,B,...", help="Channel labels."),
         click.option("--baud", type=int, help="Serial speed."),
         click.option("--board", metavar="HOST", help="The board's address, where the bridge must speak first."),

@@ -144,10 +144,3 @@ def marker_headers(description: StreamDescription) -> tuple[StreamHeader, Stream
         header("markers", Channel("marker", "Markers", "none"), "string"),
         header("codes", Channel("code", "stim", "none"), "int32"),
     )
-
-
-def external_header(name: str) -> StreamHeader:
-    """Another program's markers, as a recording keeps them."""
-    desc = Element("desc")
-    _add_channel(SubElement(desc, "channels"), Channel("marker", "Markers", "none"))
-    return StreamHeader(name, "Markers", 1, 0, "string", f"recorded-{name}", desc)

@@ -9,12 +9,10 @@ thread dies, or that an invalid marker is published. Its number makes the same b
 import contextlib
 import json
 import logging
-import multiprocessing
 import resource
 import socket
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import psutil
 
@@ -22,6 +20,7 @@ from lsl_bridge.errors import BridgeError
 from lsl_bridge.markers.client import MarkerClient
 from lsl_bridge.markers.desk import MarkerDesk
 from lsl_bridge.markers.server import MarkerServer
+from tests.benchmarks.caps import in_own_process
 from tests.markers.fuzzing import assert_valid, mutant
 from tests.support.loopback import confine
 
@@ -74,11 +73,9 @@ def _fuzz(seconds, first):
 
 def measure(seconds=60, first=0):
     confine()
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:  # the cap cannot be lifted again
-        return pool.submit(_fuzz, seconds, first).result()
+    result = in_own_process(_fuzz, seconds, first)
+    return result | {"meets_target": not result["findings"]}
 
 
 if __name__ == "__main__":
-    outcome = measure(*map(int, sys.argv[1:]))
-    print(json.dumps(outcome, indent=2))
-    sys.exit(bool(outcome["findings"]))
+    print(json.dumps(measure(*map(int, sys.argv[1:])), indent=2))
