@@ -62,3 +62,10 @@ def test_lead_off_and_railed_channels_are_reported_once_and_so_is_their_return()
     assert outcome.labels == ["railed C3", "lead_off O1", "contact_restored O1"]
     assert [marker.code for marker in outcome.markers] == [32005, 32004, EventCode.CONTACT_RESTORED]
     assert {each.label: each.contact for each in outcome.status.channels if each.contact != "ok"} == {"C3": "railed"}
+
+
+def test_a_reference_board_stops_promptly_with_every_sample_it_converted():
+    link = VirtualLink("ref16-ble", 3, loss=0.05)
+    outcome = run_virtual(link)
+    assert (outcome.status.samples_received, outcome.status.samples_lost) == (link.board.truth.length, 0)
+    assert link.now - link.end < 0.5

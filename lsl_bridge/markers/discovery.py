@@ -40,7 +40,7 @@ def find_marker_port(name: str | None, timeout: float) -> MarkerPort:
         )
     if len(bridges) > 1:
         found = ", ".join(sorted(f"{header.name()} on {header.hostname()}" for header in bridges.values()))
-        raise UsageError(f"Several bridges are running: {found}.", "Choose one with --name or --port.")
+        raise UsageError(f"Several bridges are running: {found}.", "Choose one with --name.")
     return _port_of(*bridges.values())
 
 
@@ -72,7 +72,9 @@ def _port_of(header: Any) -> MarkerPort:
         address = ipaddress.ip_address(_setting(header, HOST_SETTING))
         port = int(_setting(header, PORT_SETTING))
     except ValueError:
-        raise BridgeError(f"{header.name()} gives no valid marker port.", "Give one with --port.") from None
+        raise BridgeError(
+            f"{header.name()} gives no valid marker port.", "Upgrade that bridge, or use `mark --port`."
+        ) from None
     is_here = header.hostname() == socket.gethostname()
     if address.is_loopback and not is_here:
         raise BridgeError(

@@ -1,7 +1,11 @@
 """Publishes blocks and markers on LSL."""
 
+import contextlib
 import ctypes
+import os
+import sys
 import time
+from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -16,6 +20,7 @@ from lsl_bridge.stream import Block, Marker, StreamDescription, fill_limit_secon
 _MOST_BUFFER_SECONDS = 360
 _BUFFER_BYTES = 32 << 20
 _BYTES_PER_SAMPLE = 48  # liblsl's own, beside the values
+_FAST_RATE = 1000  # Hz; from here on, blocks are long
 _LINGER_SECONDS = 0.7  # liblsl has no flush, and LabRecorder reads every 0.5 s
 
 
@@ -25,6 +30,20 @@ def _copy_xml(source: Element, target: Any) -> None:
             _copy_xml(child, target.append_child(child.tag))
         else:
             target.append_child_value(child.tag, child.text)
+
+
+@contextlib.contextmanager
+def _patient_threads() -> Iterator[None]:
+    """Threads started within this do not preempt others when they wake.
+
+    Otherwise Linux may switch to liblsl's sender and back for every sample of a block, which doubles the cost.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        yield
 
 
 class _Outlet:
@@ -38,7 +57,8 @@ class _Outlet:
         # liblsl drops the oldest samples of a consumer that falls further behind, so this exceeds the longest fill.
         seconds = max(fill_limit_seconds(header.rate) + 1, min(seconds, _MOST_BUFFER_SECONDS))
         try:
-            self.outlet = pylsl.StreamOutlet(info, 0, seconds)
+            with _patient_threads() if header.rate >= _FAST_RATE else contextlib.nullcontext():
+                self.outlet = pylsl.StreamOutlet(info, 0, seconds)
         except RuntimeError:
             raise BridgeError(
                 f"liblsl cannot create the stream {header.name}.",

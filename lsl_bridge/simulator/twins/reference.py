@@ -103,7 +103,7 @@ class ReferenceBoard(Board):
         self._run_id = 0
         self._input = bytearray()
         self._last_byte_at = self.now
-        self._requests: deque[tuple[int, int]] = deque()
+        self._forget_samples()
         self._pings: deque[tuple[bytes, int]] = deque()
 
     def _start_as_wanted(self) -> None:
@@ -233,6 +233,7 @@ class ReferenceBoard(Board):
         ):
             return Result.UNSUPPORTED
         self._finish()
+        self._forget_samples()
         self._queue.clear()
         self._configuration = wanted
         return Result.DONE
@@ -253,10 +254,17 @@ class ReferenceBoard(Board):
         )
         for index, register in enumerate(self._configuration[6::2]):
             settings = settings.with_register(index, register)
+        self._forget_samples()
         self._start_run(settings)
+        self._keeps_samples = True
         self._run_id, self._buffer_seconds = run_id, self.design.ring_samples / settings.rate
         self._report_health_later(self.truth)
         return Result.DONE
+
+    def _forget_samples(self) -> None:
+        """A stopped run can be resent until this."""
+        self._keeps_samples = False
+        self._requests: deque[tuple[int, int]] = deque()
 
     def _finish(self) -> None:
         """Stop, and queue what has been converted but not sent."""
@@ -281,7 +289,7 @@ class ReferenceBoard(Board):
         self._after(1, report)
 
     def _request(self, first: int, count: int) -> Result:
-        if not self.streaming:
+        if not self._keeps_samples:
             return Result.NO_RUN
         if count and (first, count) not in self._requests:
             if len(self._requests) == _MAX_REQUESTS:
@@ -290,7 +298,7 @@ class ReferenceBoard(Board):
         return Result.DONE
 
     def _has_spare_work(self) -> bool:
-        return bool(self._requests) and self.streaming
+        return bool(self._requests) and self.powered
 
     def _spare_packet(self) -> Packet:
         counter, wanted = self._requests.popleft()
