@@ -31,6 +31,7 @@ class Driver:
             self.labels.append(channel.child_value("label"))
             channel = channel.next_sibling("channel")
         self.rows, self.stimulations = [], []
+        self.overtaken = set()  # codes that came after their sample's block, as two connections allow
 
     @staticmethod
     def _connect(name, value_format):
@@ -62,6 +63,8 @@ class Driver3(Driver):
         self.rows += block
         for (code,), stamp in self._waiting_markers():  # more than one channel would stop acquisition
             self.stimulations.append((code, block_date + max(0.0, stamp - stamps[0])))
+            if stamp < stamps[0]:
+                self.overtaken.add(code)
 
 
 class Driver4(Driver):

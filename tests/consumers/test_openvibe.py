@@ -63,5 +63,6 @@ def test_rows_stay_gapless_and_finite_across_an_outage(rough_run, version):
 def test_version_3_dates_a_trigger_on_its_sample(rough_run):
     truth, times, drivers = rough_run
     driver = drivers["3.x"]
-    rows = [round(date * driver.rate) for code, date in driver.stimulations if code <= 6]
-    assert [truth.find(driver.rows[row]) for row in rows] == [truth.ready_by(time) for time in times]
+    in_time = {code: date for code, date in driver.stimulations if code <= 6 and code not in driver.overtaken}
+    samples = {code: truth.find(driver.rows[round(date * driver.rate)]) for code, date in in_time.items()}
+    assert samples == {code: truth.ready_by(times[code - 1]) for code in in_time} != {}

@@ -5,6 +5,7 @@ import pytest
 
 from lsl_bridge.pipeline import Pipeline
 from lsl_bridge.simulator import Simulation
+from lsl_bridge.stream import Marker
 from tests.support.outcome import decode_all, error_about_median
 from tests.support.virtual import VirtualLink, run_virtual
 from tests.timeline.packets import PERIOD, START, packet, promptly, run, stalled
@@ -103,3 +104,16 @@ def test_link_that_is_slower_one_way_leaves_half_the_difference():
     link = VirtualLink("ref16-ble", 5, delay=0.03, command_delay=0.01)
     outcome = run_virtual(link)
     assert np.median(outcome.stamps - link.board.truth.time(outcome.rows)) == pytest.approx(0.01, abs=5e-4)
+
+
+def test_a_trigger_has_its_samples_stamp_and_goes_out_before_it():
+    simulation = Simulation("ref16-ble", bursts="ble", ppm=-3100, trigger_every=0.37).start()
+    pipeline, latest, waiting, count = Pipeline(simulation.profile), 0.0, [], 0
+    for item in (item for arrival in simulation.read(5) for item in pipeline.feed(*arrival)):
+        if isinstance(item, Marker):
+            assert item.time > latest
+            waiting.append(item.time)
+        else:
+            assert set(waiting) <= set(item.timestamps)
+            latest, waiting, count = item.timestamps[-1], [], count + len(waiting)
+    assert count == 13
