@@ -68,5 +68,9 @@ class Controller(ABC):
         """Send what is due while streaming. Returns when to call again."""
 
     @abstractmethod
+    def finds_idle(self, quiet: float, heard: bytes) -> bool:
+        """Whether the board has stopped, after `quiet` seconds in which it sent `heard` and no sample."""
+
+    @abstractmethod
     def stop(self, listen: Listen) -> None:
         """Stop the board, within about a second."""

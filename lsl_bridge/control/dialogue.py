@@ -21,6 +21,7 @@ _KEPT_REPLY_BYTES = 65536
 _KEPT_READS = 1024
 _STOP_SECONDS = 0.7
 _QUIET_SECONDS = 0.1
+_IDLE_CHECK_SECONDS = 1.1
 
 
 class Dialogue(Controller):
@@ -41,7 +42,7 @@ class Dialogue(Controller):
         )
         self._seen = b""
         self._unread: list[Arrival] = []
-        self._next_keep_alive = math.inf
+        self._next_keep_alive, self._next_idle_check = math.inf, -math.inf
 
     def start(self) -> Started:
         self._seen, self._unread = b"", []
@@ -66,6 +67,14 @@ class Dialogue(Controller):
             self._transport.write(keep_alive.send.encode() + keep_alive.send_bytes)
             self._next_keep_alive = now + keep_alive.every
         return self._next_keep_alive
+
+    def finds_idle(self, quiet: float, heard: bytes) -> bool:
+        if not (check := self._control.idle_check):
+            return False
+        if check.send and quiet > _IDLE_CHECK_SECONDS and (now := self._link.clock()) >= self._next_idle_check:
+            self._link.say(check.send.encode())
+            self._next_idle_check = now + _IDLE_CHECK_SECONDS
+        return any(text.encode() in heard for text in check.expect)
 
     def stop(self, listen: Listen) -> None:
         """Replies are not awaited, since they would be mixed with the last samples."""

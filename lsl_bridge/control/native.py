@@ -102,6 +102,9 @@ class NativeController(Controller):
             return min(self._next_ping, now + _RESEND_CHECK_SECONDS)
         return self._next_ping
 
+    def finds_idle(self, quiet: float, heard: bytes) -> bool:
+        return self._pipeline.board_is_idle
+
     def stop(self, listen: Listen) -> None:
         """The board stops first, so that no new hole opens while the last ones are being filled."""
         pipeline, clock = self._pipeline, self._link.clock

@@ -95,10 +95,20 @@ class KeepAlive(Section):
     send_bytes: Bytes = b""
 
 
+class IdleCheck(Section):
+    """Tells a board that has stopped from a link that is only losing its data."""
+
+    send: WireText = Field("", description="A harmless command, sent each second of a silence.")
+    expect: OneOrMore[Annotated[WireText, Field(min_length=1)]] = Field(
+        description="Text that only an idle board says."
+    )
+
+
 class Control(Section):
     start: Steps = Field((), description="Run on every connection. Data is decoded from the last step on.")
     stop: Steps = ()
     keep_alive: KeepAlive | None = None
+    idle_check: IdleCheck | None = None
     codes: dict[Setting, dict[SettingValue, WireText]] = Field(
         {}, description="What a placeholder becomes for each value; without a table, the value itself."
     )

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = 0.2  # from the start of one attempt to the start of the next
 _FIRST_SAMPLE_SECONDS = 5.0  # opening a port resets some boards
 _IDLE_SECONDS = 0.5
+_KEPT_BYTES = 1024
 
 
 def open_board(
@@ -88,6 +89,7 @@ class BoardSource:
         self._last_trouble = ""
         self._is_started = False
         self._last_sample = 0.0
+        self._since_sample = b""
         self._bad_frames_at_stop: int | None = None
 
     def run(self, sink: Sink, stop: threading.Event) -> None:
@@ -165,7 +167,7 @@ class BoardSource:
         is_streaming = self._state == "streaming"
         if not is_streaming and not self._pipeline.samples_decoded:
             silence = max(silence, _FIRST_SAMPLE_SECONDS)
-        has_restarted = is_streaming and self._pipeline.board_is_idle
+        has_restarted = is_streaming and self._controller.finds_idle(quiet, self._since_sample)
         if quiet <= silence and not has_restarted:
             return
         last_sample = self._last_sample
@@ -187,11 +189,13 @@ class BoardSource:
         decoded = pipeline.samples_decoded
         output = pipeline.feed(data, arrival)
         if pipeline.samples_decoded != decoded:
-            self._last_sample = max(arrival, self._last_sample)
+            self._last_sample, self._since_sample = max(arrival, self._last_sample), b""
             if self._state != "streaming":
                 self._gain_link(arrival)
         elif self._state != "streaming":
             self._link.heard.add(data)
+        else:
+            self._since_sample = (self._since_sample + data)[-_KEPT_BYTES:]
         if output:
             self._session.deliver(self._sink, output)
 
