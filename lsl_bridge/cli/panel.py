@@ -36,8 +36,8 @@ def describe_loss(status: Status) -> str:
 def _facts(status: Status) -> list[str]:
     facts = [f"{status.samples_received} samples", describe_loss(status)]
     if status.measured_rate_hz and status.nominal_rate_hz:
-        ppm = (status.measured_rate_hz / status.nominal_rate_hz - 1) * 1e6
-        facts.append(f"{status.measured_rate_hz:.3f} Hz ({ppm:+.0f} ppm)")
+        ppm = round((status.measured_rate_hz / status.nominal_rate_hz - 1) * 1e6)
+        facts.append(f"{status.measured_rate_hz:.3f} Hz ({ppm:+d} ppm)")
     counts = {
         "recovered": status.samples_recovered,
         "bad frames": status.bad_frames,

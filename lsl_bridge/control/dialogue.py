@@ -111,7 +111,7 @@ class Dialogue(Controller):
         if line.expected not in reply and not step.optional:
             raise LinkError(
                 f'The board answered {step.http} with "{_quoted(reply)}", and not with "{_quoted(line.expected)}".',
-                f"Check that it is a {self._profile.name} board, with the firmware that the profile is for.",
+                f"Check that the board is of the kind {self._profile.name}, with the firmware that the profile is for.",
             )
         if self._link.stop.wait(step.wait):
             raise Stopped

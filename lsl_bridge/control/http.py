@@ -17,7 +17,7 @@ def board_address(profile: Profile) -> tuple[str, int]:
     network = profile.link.network
     if not network.board:
         raise UsageError(
-            f"A {profile.name} board must be told where to send its data, and its address is not known.",
+            f"The {profile.name} board must be told where to send its data, and its address is not known.",
             "Give it with --board HOST.",
         )
     return network.board, network.control_port or 80

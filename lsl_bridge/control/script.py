@@ -82,7 +82,7 @@ def _settings(profile: Profile, step: Step, link: str) -> Iterator[dict[Setting,
         return
     for key, values in (("gain", gains), ("input", inputs)):
         if key in step.placeholders and len(set(values)) > 1:
-            raise UsageError(f"A {profile.name} board has one {key} for all channels.", "Give a single value.")
+            raise UsageError(f"The {profile.name} board has one {key} for all channels.", "Give a single value.")
     yield common | {"channel": "", "gain": _for_all(step, "gain", gains), "input": _for_all(step, "input", inputs)}
 
 
@@ -103,7 +103,7 @@ def _code(profile: Profile, key: Setting, value: str) -> str:
 
 def _unknown_setting(profile: Profile, key: Setting, value: str) -> UsageError:
     return UsageError(
-        f"A {profile.name} board has no {key.replace('_', ' ')} `{value}`.",
+        f"The {profile.name} board has no {key.replace('_', ' ')} `{value}`.",
         f"Use one of: {', '.join(profile.control.codes[key])}.",
     )
 

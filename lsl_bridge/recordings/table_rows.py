@@ -162,7 +162,8 @@ class RowNumberer:
             total = step + turns * self._rule.wrap
             return Step(total, estimated=turns > _COUNTABLE_TURNS) if total > 0 else None
         total = step + round(excess * self._rate)
-        if total > 2:
+        is_young = may_be_restart and len(self._lateness) < self._window  # the link's habits are not yet known
+        if total > (2.5 * _JITTER_SECONDS * self._rate if is_young else 2):
             return Step(total, estimated=True, splice="counter restart" if may_be_restart else "")
         if step == 1:
             return Step(1)

@@ -126,11 +126,11 @@ class Server:
             raise UsageError(f"A board cannot be offered on {source:.80}.", _FORMS)
         if self.board.keeps_messages and scheme != "udp":
             raise UsageError(
-                f"A {profile.name} board's messages would run together on {source}.",
+                f"The {profile.name} board's messages would run together on {source}.",
                 "Use udp://HOST:PORT, or `lsl-bridge run sim`.",
             )
         if self._speaks_http and scheme not in ("listen", "udp"):
-            raise UsageError(f"A {profile.name} board calls the bridge.", "Use listen:// or udp://.")
+            raise UsageError(f"The {profile.name} board calls the bridge.", "Use listen:// or udp://.")
         if scheme == "pty":
             return Pty(_temporary_folder(stack) / "board" if source == "pty" else Path(source), self.board.baud)
         address = parse_address(source, profile.link.network.port, binds=scheme == "tcp")

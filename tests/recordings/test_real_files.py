@@ -54,7 +54,7 @@ def test_a_restart_is_marked_and_a_stale_half_is_declared_lost():
     assert (loaded.description.rate, len(loaded.labels)) == (125, 16)
     assert np.array_equal(loaded.values(), np.delete(columns(name, 5, 1, 16), 2377, axis=0))
     assert loaded.events == [("BAD_splice counter restart", loaded.rows[61])]
-    assert loaded.gaps == [(61, loaded.rows[61] - 61, "estimated"), (loaded.rows[2376] + 1, 1)]
+    assert loaded.gaps == [(2377, 1)]
 
 
 def test_a_very_bad_link_invents_nothing():
