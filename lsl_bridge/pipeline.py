@@ -60,7 +60,7 @@ class Pipeline:
         self._is_native = profile.protocol is not None
         self._reorder_wait = (_REORDER_SECONDS if max_delay is None else max_delay) if may_reorder else 0.0
         self._reorderer = Reorderer(self._reorder_wait) if self._is_native or may_reorder else None
-        self._strays = StrayFilter()
+        self._strays = StrayFilter(profile.rate, _unchecked_frame_rows(profile))
         self._sequencer = Sequencer(self._clock, profile.layout.invalid_after_start)
         self._assembler = Assembler(self._clock, profile.filter_delay / profile.rate, fill)
         self._contact: ContactMonitor | None = None
@@ -246,3 +246,12 @@ class Pipeline:
 
     def _position_of(self, counter: int) -> int:
         return self._newest_position + signed32(counter - self._newest_position)
+
+
+def _unchecked_frame_rows(profile: Profile) -> int:
+    """The most samples that one wrong counter value can misplace."""
+    frame = profile.layout
+    if profile.protocol or not (frame.records or frame.format == "json"):
+        return 1
+    is_fixed = frame.records and (frame.size or frame.records.count)
+    return frame.records_in(frame.smallest_size) if is_fixed else max(2, profile.rate // 4)

@@ -21,6 +21,7 @@ _UNCOUNTED_SUSPICION_SECONDS = 0.25  # lateness that starts a hold on a board wi
 _PATIENCE_SECONDS = 1.5  # how long lateness must last to count as a pause, when it fits no turn of a counter
 _LONGEST_HOLD_SECONDS = 20.0
 _JITTER_SECONDS = 0.015
+_IMPOSSIBLY_EARLY_SECONDS = 1.0
 _FLOOR_SECONDS = 1.0
 _FEW_ROWS = 2  # too few for the clock to tell from none
 _LARGEST_BLIND_STEP_BACK = 16
@@ -104,7 +105,7 @@ class Sequencer:
         if not self._held:
             jumped = step or lateness + self._floor - self._last_lateness > self._suspicion / 3
             calm = not (jumped and lateness > self._suspicion) and not run.spans_silence
-            if calm and self._continuity == "continues" and (not step or (step > 0 and run.since_start is None)):
+            if calm and self._continuity == "continues" and (not step or (step > 0 and not self._is_doubtful(run))):
                 self._accept(run, output)
                 return []
             self._settling = Settling(self._line.period)
@@ -170,7 +171,7 @@ class Sequencer:
         period, tolerance = self._line.period, self._tolerance()
         # Until the link's habits are known, a short pause on a link that stayed up may be only one of them.
         doubt = _UNCOUNTED_SUSPICION_SECONDS if self._continuity == "continues" and not self._line.is_steady else 0.0
-        if self.wrap and self._continuity != "restarts":
+        if self.wrap and self._continuity != "restarts" and not (step > 0 and self._is_too_early(lateness)):
             turn = self.wrap * period
             turns = max(0, math.floor(lateness / turn + 0.25))
             misfit = lateness - turns * turn
@@ -274,7 +275,14 @@ class Sequencer:
 
     def _may_be_restart(self, run: Run, step: int) -> bool:
         near_start = run.since_start == 0 or (run.since_start is not None and self._line.is_steady)
-        return step < 0 or (step > _FEW_ROWS and near_start)
+        return step < 0 or (step > _FEW_ROWS and (near_start or self._is_too_early(self._lateness(run))))
+
+    def _is_doubtful(self, run: Run) -> bool:
+        return run.since_start is not None or self._is_too_early(self._lateness(run))
+
+    def _is_too_early(self, lateness: float) -> bool:
+        """Whether the counter has jumped by more than the time that has passed."""
+        return lateness < -_IMPOSSIBLY_EARLY_SECONDS and self._line.is_steady
 
     def _is_loss_of_its_own(self, runs: list[Run], lateness: list[float]) -> bool:
         """Whether the runs before the last came on time after whole turns, and a second silence followed."""

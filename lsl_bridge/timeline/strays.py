@@ -1,6 +1,6 @@
 """Weeds out repeats and stray counter values, without looking at time.
 
-A bad radio repeats packets, swaps them and corrupts their counters. So one sample that breaks the sequence is held
+A bad radio repeats packets, swaps them and corrupts their counters. So one frame that breaks the sequence is held
 until a second agrees with it. The steps that remain in the output are real: loss, a wrap or a restart.
 """
 
@@ -11,14 +11,18 @@ import numpy as np
 
 from lsl_bridge.decode import Run
 
-_NEAR_ROWS = 8
+_NEAR_FRAMES = 8
 _ROWS_TO_CONFIRM_BACKWARD = 3
+_LONGEST_SKIP_ROWS = 128  # or a second's; a longer jump may be the fault, and not what comes after it
+_UNTIMELY_FRAMES = 4  # must agree on a jump that is a second longer than the silence before it
 _MAX_HELD = 16
 _REMEMBERED_RUNS = 256
 
 
 class StrayFilter:
-    def __init__(self) -> None:
+    def __init__(self, rate: int, frame_rows: int) -> None:
+        """A run of more than `frame_rows` holds frames that agree with each other."""
+        self._rate, self._frame_rows, self._near_rows = rate, frame_rows, _NEAR_FRAMES * frame_rows
         self.discarded = 0
         self.long_silence = math.inf
         """Seconds after which a step back may be a turn of the counter, and so no repeat."""
@@ -43,25 +47,34 @@ class StrayFilter:
                 return []
         self._held.append(run)
         chain = self._chain()
+        rows, silence = sum(len(each.microvolts) for each in chain), run.arrival - self._recent[-1].arrival
         if chain[0].position < self._next:
-            rows = sum(len(each.microvolts) for each in chain)
-            return self._step_back(chain) if rows >= _ROWS_TO_CONFIRM_BACKWARD else self._limit_held()
+            is_confirmed = rows >= _ROWS_TO_CONFIRM_BACKWARD and (len(chain) > 1 or rows > self._frame_rows)
+            return self._step_back(chain) if is_confirmed else self._limit_held()
+        is_untimely = run.position - self._next > (1 + 1.1 * max(0.0, silence)) * self._rate
+        if is_untimely and len(chain) < _UNTIMELY_FRAMES and rows < _UNTIMELY_FRAMES * self._frame_rows:
+            return self._limit_held()
         agrees = any(
-            self._next <= before.position and 0 <= run.position - before.end <= _NEAR_ROWS
+            self._next <= before.position and 0 <= run.position - before.end <= self._near_rows
             for before in self._held[-2:-1]
         )
-        if agrees or run.position == self._next or len(run.microvolts) > 1:
+        if agrees or run.position == self._next or self._needs_no_witness(run, run.position - self._next, silence):
             return self._release(self._next, run.end)
         return self._limit_held()
 
     def flush(self) -> list[Run]:
         """Nothing more will come to confirm what is held, and what comes later may start anywhere."""
-        ready = self._release(self._next, self._next + _NEAR_ROWS + 1) if self._next is not None else []
+        ready = self._release(self._next, self._next + self._near_rows + 1) if self._next is not None else []
         self.discarded += sum(len(run.microvolts) for run in self._held)
         self._next, self._held = None, []
         self._recent.clear()
         self._skipped.clear()
         return ready
+
+    def _needs_no_witness(self, run: Run, jump: int, silence: float) -> bool:
+        """A frame of several samples is too much to hold back, if the silence before it explains its jump."""
+        rows = len(run.microvolts)
+        return rows > self._frame_rows or (rows > 1 and jump + rows / 2 <= silence * self._rate)
 
     def _stale_rows(self, run: Run) -> int:
         """How many leading rows repeat earlier ones, or were already given up."""
@@ -97,10 +110,10 @@ class StrayFilter:
         if is_small and chain[0].since_start != 0 and not self._follows_silence:
             return self._release(self._next, chain[-1].end)  # a repeat that the link has altered
         del self._held[-len(chain) :]
-        before = self._release(self._next, self._next + _NEAR_ROWS)
+        before = self._release(self._next, self._next + self._near_rows)
         self._held += chain
         self._skipped.clear()
-        self._next = min(run.position for run in self._held if run.position >= chain[0].position - _NEAR_ROWS)
+        self._next = min(run.position for run in self._held if run.position >= chain[0].position - self._near_rows)
         return before + self._release(self._next, chain[-1].end)
 
     def _release(self, start: int, end: int) -> list[Run]:
@@ -111,7 +124,7 @@ class StrayFilter:
             if run.position >= end or run.end <= start:
                 rest.append(run)
                 continue
-            if run.position > start:
+            if start < run.position <= start + max(self._rate, _LONGEST_SKIP_ROWS):
                 self._skipped.append(range(start, run.position))
             elif run.position < start:
                 self.discarded += start - run.position
@@ -119,7 +132,7 @@ class StrayFilter:
             ready.append(run)
             self._next = start = run.end
         self._recent += ready
-        self._held = [run for run in rest if not ready or 0 <= run.position - start <= _NEAR_ROWS]
+        self._held = [run for run in rest if not ready or 0 <= run.position - start <= self._near_rows]
         self.discarded += sum(len(run.microvolts) for run in rest)
         self.discarded -= sum(len(run.microvolts) for run in self._held)
         return ready

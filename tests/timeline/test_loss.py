@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from lsl_bridge.profile import Profile
 from tests.support.needs import data_file
 from tests.timeline.packets import (
     PERIOD,
@@ -214,3 +215,35 @@ def test_real_repeats_and_backward_steps_invent_no_gap():
         assert abs(len(outcome.rows) - (positions.max() + 1)) <= 4, first  # the ends may be unconfirmed
         assert outcome.status.samples_received >= 0.95 * len(set(positions)), first
         assert not outcome.status.loss_is_estimate
+
+
+def numbered_frames(counters):
+    """Five samples a frame, with a 32-bit counter and no checksum. Each frame is one datagram."""
+    frame = {"per_message": True, "counter": {"at": 0, "type": "u32be"}, "samples": {"at": 0}}
+    frame["records"] = {"at": 4, "size": 3, "count": 5}
+    profile = Profile.model_validate(
+        {"version": 1, "name": "a", "channels": 1, "rate": 250, "gain": 24, "frame": frame}
+    )
+    arrivals = [
+        (counter.to_bytes(4, "big") + b"".join((5 * n + k).to_bytes(3, "big") for k in range(5)), START + n * 0.02)
+        for n, counter in enumerate(counters)
+    ]
+    return profile, arrivals
+
+
+@pytest.mark.parametrize("may_reorder", [False, True])
+@pytest.mark.parametrize("error", [100, 24_500, 2**30, -400, -(2**30)])
+@pytest.mark.parametrize("at", [20, 500])
+def test_one_frame_from_another_time_costs_only_itself(at, error, may_reorder):
+    profile, arrivals = numbered_frames([2**31 + n + error * (n == at) for n in range(1000)])
+    assert_exact(run(arrivals, profile, may_reorder=may_reorder), without(5000, (5 * at, 5)), [(5 * at, 5)])
+
+
+@pytest.mark.parametrize("may_reorder", [False, True])
+@pytest.mark.parametrize("frames", [2, 500])
+def test_a_jump_that_no_time_allows_is_no_loss(frames, may_reorder):
+    profile, arrivals = numbered_frames([1000 + n + 24_500 * (500 <= n < 500 + frames) for n in range(1000)])
+    outcome = run(arrivals, profile, may_reorder=may_reorder)
+    assert outcome.gaps == ([(2500, 10)] if frames == 2 else [])
+    assert numbers_in(outcome).tolist() == outcome.rows[outcome.received].tolist()
+    np.testing.assert_allclose(outcome.stamps - outcome.stamps[0], outcome.rows * PERIOD, atol=0.05)
