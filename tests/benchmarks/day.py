@@ -22,7 +22,9 @@ def measure(hours=24, *boards):
         results[board] = run_bad_link(board, seconds) if board in LINKS else run_fast_board(seconds)
         results[board]["cpu_minutes"] = (time.thread_time() - began) / 60
     faults = ("miscounted", "silent_restarts", "wrong_samples")
-    return results | {"meets_target": not any(result.get(key) for result in results.values() for key in faults)}
+    is_right = not any(result.get(key) for result in results.values() for key in faults)
+    is_close = all(result.get("worst_estimate_error", 0) <= 5 for result in results.values())
+    return results | {"meets_target": is_right and is_close}
 
 
 if __name__ == "__main__":

@@ -68,7 +68,9 @@ class BadLinkAudit(Audit):
             near = np.arange(max(0, (at := run.ready_by(stamp)) - SEARCH_ROWS), at + SEARCH_ROWS)
             if not len(found := near[np.isclose(value, run.microvolts(near), rtol=1e-7, atol=0).all(axis=1)]):
                 continue
-            if self._last and self._is_estimate:
+            # A board's own timer can count across a new start of its converter, to within the sample.
+            is_timed = self._link.simulation.profile.layout.loss_detection == "device time" and run is not self._run
+            if self._last and (self._is_estimate or is_timed):
                 missed = (run.time(found[0]) - self._last[1]) / (run.time(found[0] + 1) - run.time(found[0]))
                 self.worst_estimate_error = max(self.worst_estimate_error, round(abs(row - self._last[0] - missed)))
             elif self._last:
