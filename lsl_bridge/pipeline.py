@@ -175,9 +175,8 @@ class Pipeline:
             self._newest_position = runs[-1].end
             runs = [ready for run in runs for ready in self._reorderer.push(run)]
         items = self._number(runs)
-        # Resent samples say nothing about time, so the clock must not wait for the new ones behind them.
-        if self._is_native and self.holes and (row := self._sequencer.row_of(self._newest_position - 1)):
-            self._clock.observe(row, arrival)
+        if self._is_native and self.holes:
+            self._sequencer.note_arrival(self._newest_position - 1, arrival)
         return items
 
     def _number(self, runs: list[Run]) -> list[Run | Gap]:

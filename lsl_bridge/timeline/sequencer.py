@@ -52,12 +52,14 @@ class Sequencer:
         self._held: list[Run] = []
         self._settling = Settling(clock.period)
         self._restart_step: int | None = None
-        self._needs_punctuality = False
+        self._needs_punctuality = self._trusts_counter = False
+        self._least_lateness = math.inf  # since `begin_at_zero`
         # Lateness counts from its recent minimum, so that a standing queue is not taken for loss.
         self._floor = self._next_floor = self._floor_since = self._last_lateness = 0.0
 
     def begin_at_zero(self) -> None:
-        """The board counts from 0, so samples lost before the very first one are known too."""
+        """The board counts from 0, so samples lost before the very first one are known too. It never jumps."""
+        self._trusts_counter, self._least_lateness = True, math.inf
         if self._offset is None:
             self._offset = 0
         else:
@@ -67,6 +69,14 @@ class Sequencer:
         """Say whether the counter ran on while the link was down. Call `flush` first."""
         if self._continuity != "restarts":
             self._continuity = continuity
+
+    def note_arrival(self, position: int, arrival: float) -> None:
+        """A sample has come that must wait for resent ones. Its time places a new run better than theirs."""
+        if (row := self.row_of(position)) is not None:
+            self._clock.observe(row, arrival)
+        elif self._offset is not None and self._line.is_placed:
+            lateness = arrival - self._line.time_of(position + self._offset) - self._floor
+            self._least_lateness = min(self._least_lateness, lateness)
 
     def row_of(self, position: int) -> int | None:
         """None while the numbering is in doubt."""
@@ -103,6 +113,9 @@ class Sequencer:
         lateness = self._lateness(run)
         step = self._step(run, self._held[-1] if self._held else None)
         if not self._held:
+            if self._trusts_counter and step >= 0 and self._continuity == "continues":
+                self._accept(run, output)
+                return []
             jumped = step or lateness + self._floor - self._last_lateness > self._suspicion / 3
             calm = not (jumped and lateness > self._suspicion) and not run.spans_silence
             if calm and self._continuity == "continues" and (not step or (step > 0 and not self._is_doubtful(run))):
@@ -141,7 +154,9 @@ class Sequencer:
         steps = [self._step(run, before) for before, run in zip([None, *runs], runs, strict=False)]
         lateness = [self._lateness(run) for run in runs]
         restarts = [index for index, run in enumerate(runs) if self._may_be_restart(run, steps[index])]
-        if self._continuity != "continues":
+        if self._trusts_counter and self._continuity == "restarts":
+            lateness, restarts = [min(*lateness, self._least_lateness)] * count, [0]
+        elif self._continuity != "continues":
             restarts = sorted({0, *restarts})
         elif restarts and restarts[0] and self._is_loss_of_its_own(runs[: restarts[0] + 1], lateness):
             lateness, restarts = lateness[: restarts[0]], []

@@ -1,9 +1,12 @@
 """Long losses under the real loop, whose watchdog must not turn them into restarts."""
 
+import random
+
 import numpy as np
 import pytest
 
 from tests.support.virtual import VirtualLink, run_virtual
+from tests.transports.rigs import audit_rows
 
 
 @pytest.mark.parametrize("profile", ["cyton", "cyton-daisy"])
@@ -29,3 +32,24 @@ def test_a_cyton_that_rebooted_is_started_again_without_waiting_out_the_silence(
     link = VirtualLink("cyton", 12, reboots=[4], outages=[(4, fade)])
     ((_, count),) = run_virtual(link).gaps
     assert count / 250 < fade + 2
+
+
+def breaks_in_quick_succession(seed, count=40):
+    """The simulator's options, and the seconds that they take."""
+    draw, now, options = random.Random(seed), 3, {"outages": [], "disconnects": [], "reboots": []}
+    for _ in range(count):
+        kind = draw.choice(list(options))
+        seconds = draw.uniform(0.3, 2 if kind == "disconnects" else 6)
+        options[kind].append(now if kind == "reboots" else (now, seconds))
+        now += (0.3 if kind == "reboots" else seconds) + draw.uniform(0.3, 1.6)
+    return options, now + 5
+
+
+@pytest.mark.parametrize(("profile", "seed"), [("ref16-ble", 2), ("ref16-ble", 5), ("cyton", 0)])
+def test_breaks_in_quick_succession_move_no_sample(profile, seed):
+    options, seconds = breaks_in_quick_succession(seed)
+    link = VirtualLink(profile, seconds, seed=seed, ppm=-300, delay=0.002, jitter=0.002, **options)
+    outcome = run_virtual(link)
+    result = audit_rows(np.where(outcome.received[:, None], outcome.values, np.nan), outcome.stamps, link.board, 24)
+    assert (result.wrong, result.miscounted_gaps) == (0, 0)
+    assert np.abs(result.stamp_errors).max() < 0.01

@@ -116,7 +116,10 @@ class Audit:
 def audit(listener, board, gain):
     """Compare all that an inlet got, under `--fill nan`, with what the board converted at that gain."""
     listener.pull()
-    rows, stamps = np.array(listener.rows), np.array(listener.stamps)
+    return audit_rows(np.array(listener.rows), np.array(listener.stamps), board, gain)
+
+
+def audit_rows(rows, stamps, board, gain):
     assert np.all(np.diff(stamps) > 0)
     step = board.hardware.microvolts_per_count / gain
     converted = {}
