@@ -113,7 +113,12 @@ def measure_link(link, profile, bluez, breaks):
             figures = exercise(server, process, listener, breaks)
         counts = json.loads(summary.read_text())
         figures["exit_seconds_while_silent"] = exit_seconds_while_silent(server, command, name)
-    result = audit(listener, server.board, GAIN)
+    return figures, counts, listener, server.board
+
+
+def with_audit(figures, counts, listener, board):
+    """Only once all links have ended, since this would starve the other simulated boards."""
+    result = audit(listener, board, GAIN)
     errors_ms = 1000 * np.abs(result.stamp_errors - np.median(result.stamp_errors))
     return figures | {
         **{key: counts[key] for key in ("reconnects", "samples_received", "samples_lost")},
@@ -132,7 +137,7 @@ def measure(breaks=100):
     with BlueZ() as bluez:
         results = at_once(lambda link, profile: measure_link(link, profile, bluez, breaks), LINKS)
     names = (f"{Path(profile).stem} over {link}" for link, profile in LINKS)
-    return {"breaks_on_each_link": breaks, **dict(zip(names, results, strict=True))}
+    return {"breaks_on_each_link": breaks, **{name: with_audit(*run) for name, run in zip(names, results, strict=True)}}
 
 
 if __name__ == "__main__":
