@@ -77,7 +77,7 @@ class Board(ABC):
         self.powered = not options.switched_off
         self._channels = len(self.scene.labels)
         self._converter_clock = Oscillator(self.now, options.ppm, options.wander, options.wander_period)
-        self._timer = Oscillator(self.now, options.timer_ppm)
+        self._timer = Oscillator(self.now - options.timer_start, options.timer_ppm)
         self._lock = threading.RLock()
         self._numbers = itertools.count()
         self._run_numbers = itertools.count()
@@ -260,7 +260,7 @@ class Board(ABC):
 
     def _boot(self) -> None:
         self.powered = True
-        self._timer = Oscillator(self.now, self.options.timer_ppm)
+        self._timer = Oscillator(self.now - self.options.timer_start, self.options.timer_ppm)
         self._power_on()
         if self.connected:
             self._link_changed()

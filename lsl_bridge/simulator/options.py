@@ -76,6 +76,8 @@ class BoardOptions(_Options):
     wander_period: Annotated[float, Field(ge=1, le=1e7)] = 600
     timer_ppm: Ppm = 0
     """The error of the microcontroller's timer, which has its own crystal."""
+    timer_start: Seconds = 0
+    """What that timer reads after a boot, to bring its wrap near."""
     reboots: tuple[Seconds, ...] = ()
     """Seconds from the first connection."""
     boot_seconds: Seconds = 0.3

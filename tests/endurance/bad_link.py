@@ -13,6 +13,7 @@ LINKS = {
     "ref16-ble": {"bursts": "ble", "loss": 0.02, "corrupt": 0.005, "stray": 0.005, "timer_ppm": 30},
     "meower": {"bursts": "wifi", "loss": 0.01, "duplicate": 0.01, "reorder": 0.01, "timer_ppm": 30},
 }
+LINKS["meower"]["timer_start"] = 2**32 * 8e-6 - 40  # its device time wraps 40 s after each boot
 BATCH_ROWS, SEARCH_ROWS = 2000, 1000
 
 
@@ -96,8 +97,9 @@ class BadLinkAudit(Audit):
         self._next_fault = now + seconds + draw.uniform(0.5, 1.5) * self._spacing
 
 
-def run_bad_link(profile, seconds, seconds_between_faults=120, seed=1):
-    link = VirtualLink(profile, seconds, seed=seed, eeg=0, ppm=-3100, wander=200, wander_period=3600, **LINKS[profile])
+def run_bad_link(profile, seconds, seconds_between_faults=120, seed=1, **options):
+    options |= LINKS[profile]
+    link = VirtualLink(profile, seconds, seed=seed, eeg=0, ppm=-3100, wander=200, wander_period=3600, **options)
     audit = run_virtual(link, sink=BadLinkAudit(link, seconds, seconds_between_faults, seed))
     audit.settle()
     counts = {key: getattr(audit, key) for key in ("miscounted", "silent_restarts", "worst_estimate_error")}

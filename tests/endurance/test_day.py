@@ -16,7 +16,7 @@ def test_32_channels_at_4_khz_through_the_counters_wrap():
 
 @pytest.mark.parametrize("profile", LINKS)
 def test_bad_link(profile):
-    result = run_bad_link(profile, 200, seconds_between_faults=15)
+    result = run_bad_link(profile, 200, seconds_between_faults=15, timer_start=2**32 / 1e6 - 40)  # pongs' times wrap
     assert min(result["outages"], result["stalls"], result["reboots"], result["reconnects"]) > 0
     assert (result["miscounted"], result["silent_restarts"], result["wrong_samples"]) == (0, 0, 0)
     assert result["loss_is_estimate"]
