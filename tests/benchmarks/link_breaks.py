@@ -5,7 +5,6 @@ is back until a sample converted after that moment reaches an inlet, so it inclu
 dialogue. A short silence needs no reconnection. All links run side by side, for about 7 minutes.
 """
 
-import gc
 import json
 import math
 import random
@@ -135,7 +134,6 @@ def with_audit(figures, counts, listener, board):
 
 def measure(breaks=100):
     confine()
-    gc.disable()  # walking the inlets' rows would stall every simulated board
     with BlueZ() as bluez:
         results = at_once(lambda link, profile: measure_link(link, profile, bluez, breaks), LINKS)
     names = (f"{Path(profile).stem} over {link}" for link, profile in LINKS)

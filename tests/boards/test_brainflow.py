@@ -47,4 +47,5 @@ def compare(profile, board_id):
     ours = decode(profile, b"".join(sent)).microvolts
     first = server.truth.find(theirs[0])
     np.testing.assert_allclose(theirs, server.truth.microvolts(range(first, first + 40)), rtol=2e-7)
+    first = np.abs(ours - theirs[0]).sum(axis=1).argmin()  # the board sent noise while the baud rate was being set
     np.testing.assert_allclose(theirs, ours[first : first + 40], rtol=2e-7)
