@@ -55,9 +55,10 @@ class Pipeline:
         self.round_trip = 0.05
         """Seconds that its pings take."""
         self._rate = profile.rate
-        self._clock = ((PingedClock if profile.protocol else ClockModel) if timed else NominalClock)(profile.rate)
-        self._recovery_wait = profile.max_delay if max_delay is None else max_delay
         self._is_native = profile.protocol is not None
+        live_clock = PingedClock if self._is_native else ClockModel
+        self._clock = (live_clock if timed else NominalClock)(profile.rate)
+        self._recovery_wait = profile.max_delay if max_delay is None else max_delay
         self._reorder_wait = (_REORDER_SECONDS if max_delay is None else max_delay) if may_reorder else 0.0
         self._reorderer = Reorderer(self._reorder_wait) if self._is_native or may_reorder else None
         self._strays = StrayFilter(profile.rate, _unchecked_frame_rows(profile))

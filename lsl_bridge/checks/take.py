@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from lsl_bridge.checks.datasheet import RANGES_MICROVOLTS
 from lsl_bridge.status import Status
 from lsl_bridge.stream import Block, EventCode, Marker, StreamDescription
+from lsl_bridge.timeline.contact import RAILED_SHARE_OF_RANGE
 
 KEPT_SECONDS = 10
 LEAST_SAMPLES = 100
 _SETTLING_SECONDS = 0.3  # the reference takes 0.15 s to start
-_RAILED_SHARE_OF_RANGE = 0.99
 _RAILED_SHARE_OF_TIME = 0.01
 _DELAYS_PER_SECOND = 250
 
@@ -40,7 +40,7 @@ class Take:
         # Many recordings do not state their range, but one that touches an ADS1299's shows it.
         shown = next((limit for limit in RANGES_MICROVOLTS if math.isclose(limit, largest, rel_tol=1e-5)), math.inf)
         ranges = np.array([channel.range_microvolts or shown for channel in self.description.channels])
-        shares: NDArray[np.float64] = (sizes >= _RAILED_SHARE_OF_RANGE * ranges).mean(axis=0)
+        shares: NDArray[np.float64] = (sizes >= RAILED_SHARE_OF_RANGE * ranges).mean(axis=0)
         return shares
 
     @property

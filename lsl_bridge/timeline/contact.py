@@ -8,7 +8,7 @@ from lsl_bridge.status import ChannelStatus, Contact
 from lsl_bridge.stream import Block, Channel, EventCode, Marker
 
 _WINDOW_SECONDS = 0.5
-_RAILED_SHARE_OF_RANGE = 0.99
+RAILED_SHARE_OF_RANGE = 0.99
 _MAX_ROWS = 256  # examined per window; more would cost time and show nothing new
 _EVENTS = {
     "lead-off": ("lead_off", EventCode.LEAD_OFF),
@@ -26,7 +26,7 @@ class ContactMonitor:
     def __init__(self, channels: Sequence[Channel], rate: int) -> None:
         self.channels: list[ChannelStatus] = []
         self._labels = [channel.label for channel in channels]
-        self._rails = np.array([_RAILED_SHARE_OF_RANGE * (each.range_microvolts or np.inf) for each in channels])
+        self._rails = np.array([RAILED_SHARE_OF_RANGE * (each.range_microvolts or np.inf) for each in channels])
         self._window_rows = max(2, round(_WINDOW_SECONDS * rate))
         self._blocks: list[Block] = []
         self._rows = 0

@@ -4,7 +4,6 @@ Our own protocol stands beside pylsl pushing chunks of the same size, and BEATS 
 """
 
 import json
-import socket
 import time
 
 from lsl_bridge.simulator import Simulation
@@ -12,6 +11,7 @@ from lsl_bridge.simulator.server import Server
 from tests.benchmarks.processes import Drain, bridge, cpu_seconds, drain_for, script
 from tests.support.live import unique_name
 from tests.support.loopback import confine
+from tests.transports.rigs import free_port
 
 ROUNDS, SETTLING_SECONDS, SECONDS = 2, 12, 15  # the bridge pings more often in its first 10 s
 RATE, FRAME_SAMPLES = 4000, 32
@@ -59,11 +59,6 @@ def json_alone():
         samples, cpu = samples + rows, cpu + time.thread_time() - began
         time.sleep(rows / RATE)
     return 100 * cpu / samples * RATE
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def compare(our_way, peer):
